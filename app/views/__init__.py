@@ -1,0 +1,1 @@
+"""How each model's results are put to a person: advice and plots."""

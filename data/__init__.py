@@ -1,0 +1,1 @@
+"""Reading and writing files, and the examples that ship with the package."""

@@ -1,0 +1,1 @@
+"""Stage models in Pyomo and CVXPY. This layer builds models and never solves one."""

@@ -1,0 +1,108 @@
+"""The few words in which a continuous stage is written, so that one formulation serves Pyomo and CVXPY.
+
+A `unit` is the typical size of a quantity. Models are written, read and reported in the user's own units;
+solvers see them divided by these, so a problem in cents or in tonnes is as easy as any other.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, Literal
+
+from ..models.errors import InputError
+
+Language = Literal["pyomo", "cvxpy"]
+Kind = Literal["lp", "milp", "conic", "nlp"]
+# Takes the model's named quantities, and returns relations among them.
+Constraints = Callable[[Any], Any]
+CUTS = "_cuts"
+
+
+class Formulation(ABC):
+    """An explicit model with named parts. `model` is the real Pyomo or CVXPY object."""
+
+    language: ClassVar[Language]
+    model: Any
+    names: Any  # each variable, parameter and definition, as an attribute
+    maths: Any  # exp and log
+    money: float  # the objective's unit
+    is_long = False  # whether one solve may take many seconds, and so must listen for Ctrl-C
+    has_start = False  # whether the variables hold a feasible point for a MILP solver to start from
+
+    def __init__(self, kind: Kind) -> None:
+        self.kind = kind
+
+    @abstractmethod
+    def variable(self, name: str, unit: float, start: float = 0.0, *, positive: bool = False) -> Any:
+        """`positive` keeps every iterate inside the domain of a logarithm or a power."""
+
+    @abstractmethod
+    def parameter(self, name: str) -> Any:
+        """A number that changes from state to state."""
+
+    @abstractmethod
+    def define(self, name: str, expression: Any) -> Any:
+        """Name a quantity, for results and for the user's own constraints."""
+
+    @abstractmethod
+    def require(self, name: str, relation: Any, unit: float = 1.0) -> None:
+        """A constraint whose multiplier is reported under this name."""
+
+    @abstractmethod
+    def concave(self, name: str, arguments: Sequence[Any], unit: float) -> Any:
+        """A concave function of the arguments, known through tangent planes: the rows of `name + CUTS`."""
+
+    @abstractmethod
+    def relative_entropy(self, x: Any, x_unit: float, y: Any, y_unit: float) -> Any:
+        """x·ln(x / y)."""
+
+    @abstractmethod
+    def maximise(self, objective: Any, unit: float) -> None:
+        """Finish the model."""
+
+    @abstractmethod
+    def set(self, name: str, values: Any) -> None:
+        """Give a parameter its value, or a table of them its values."""
+
+    @abstractmethod
+    def get(self, name: str) -> Any:
+        """The present value of a named quantity: a number, or an array if it is indexed."""
+
+    def extend(self, constraints: Constraints) -> None:
+        """Add the user's own constraints, as `own_1`, `own_2` and so on, or under the keys of a dict."""
+        try:
+            found = constraints(self.names)
+        except AttributeError as error:
+            raise InputError(f"constraints: {error}. This stage has: {', '.join(self.quantities())}") from None
+        if not isinstance(found, dict):
+            listed = found if isinstance(found, list | tuple) else [found]
+            found = {f"own_{position}": relation for position, relation in enumerate(listed, start=1)}
+        for name, relation in found.items():
+            try:
+                self.require(name, relation)
+            except (TypeError, ValueError, AttributeError, RuntimeError):
+                raise InputError(
+                    f"constraints: '{name}' must be a new name for a relation such as m.order <= 50, "
+                    f"among: {', '.join(self.quantities())}"
+                ) from None
+
+    @abstractmethod
+    def quantities(self) -> list[str]:
+        """The names that a constraint may use."""
+
+
+def cut_slots(dimensions: int) -> int:
+    """Few enough for a solve in milliseconds; enough to hold the corners and a cluster round the answer."""
+    return {1: 14, 2: 36}[dimensions]
+
+
+def new_formulation(language: Language, kind: Kind) -> Formulation:
+    """Each library takes about a second to import, so only the one asked for is loaded."""
+    if language == "pyomo":
+        from .in_pyomo import InPyomo
+
+        return InPyomo(kind)
+    from .in_cvxpy import InCvxpy
+
+    return InCvxpy(kind)
+
+

@@ -1,0 +1,70 @@
+"""Formulations as CVXPY problems that follow the DPP rules, so that they are compiled once."""
+
+import math
+from collections.abc import Sequence
+from types import SimpleNamespace
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from .builder import CUTS, Formulation, Kind, cut_slots
+
+
+class InCvxpy(Formulation):
+    language = "cvxpy"
+    maths = cp
+
+    def __init__(self, kind: Kind) -> None:
+        super().__init__(kind)
+        self.names = SimpleNamespace()
+        self.model = None
+        self.rows: dict[str, tuple[Any, float]] = {}  # each constraint as the solver sees it, and its unit
+
+    def variable(self, name: str, unit: float, start: float = 0.0, *, positive: bool = False) -> Any:
+        return self.define(name, unit * cp.Variable(name=name))
+
+    def integer(self, name: str, count: int | None = None, *, relaxed: bool = False) -> Any:
+        return self.define(name, cp.Variable(count or (), name=name, integer=not relaxed))
+
+    def parameter(self, name: str) -> Any:
+        return self.table(name)
+
+    def table(self, name: str, *shape: int) -> Any:
+        return self.define(name, cp.Parameter(shape, name=name, value=np.zeros(shape)))
+
+    def define(self, name: str, expression: Any) -> Any:
+        setattr(self.names, name, cp.Expression.cast_to_const(expression))
+        return expression
+
+    def require(self, name: str, relation: Any, unit: float = 1.0) -> None:
+        if name in self.rows or not isinstance(relation, cp.constraints.Inequality | cp.constraints.Equality):
+            raise TypeError(name)
+        scaled = relation.expr / unit
+        self.rows[name] = (scaled == 0 if isinstance(relation, cp.constraints.Equality) else scaled <= 0, unit)
+        if self.model is not None:
+            self.model = cp.Problem(self.model.objective, [*self.model.constraints, self.rows[name][0]])
+
+    def concave(self, name: str, arguments: Sequence[Any], unit: float, slots: int | None = None) -> Any:
+        cuts = self.table(name + CUTS, slots or cut_slots(len(arguments)), 1 + len(arguments))
+        height = self.variable(name, unit)
+        self.require(f"below_{name}{CUTS}", height <= cuts @ cp.hstack([1, *arguments]), unit)
+        return height
+
+    def relative_entropy(self, x: Any, x_unit: float, y: Any, y_unit: float) -> Any:
+        # The cone sees numbers near one, however small the quantities are.
+        return x_unit * cp.rel_entr(x / x_unit, y / y_unit) + x * math.log(x_unit / y_unit)
+
+    def maximise(self, objective: Any, unit: float) -> None:
+        self.money = unit
+        self.model = cp.Problem(cp.Maximize(objective / unit), [row for row, _ in self.rows.values()])
+
+    def set(self, name: str, values: Any) -> None:
+        getattr(self.names, name).value = values
+
+    def get(self, name: str) -> Any:
+        value = getattr(self.names, name).value
+        return np.asarray(value) if np.ndim(value) else float(value)
+
+    def quantities(self) -> list[str]:
+        return [name for name in vars(self.names) if not name.endswith(CUTS)]

@@ -1,0 +1,83 @@
+"""Formulations as Pyomo models. Units travel in the standard `scaling_factor` suffix."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from .builder import CUTS, Formulation, Kind, cut_slots
+
+
+class InPyomo(Formulation):
+    language = "pyomo"
+    maths = pyo
+
+    def __init__(self, kind: Kind) -> None:
+        super().__init__(kind)
+        self.model = pyo.ConcreteModel("stage")
+        self.model.scaling_factor = pyo.Suffix(direction=pyo.Suffix.LOCAL)
+
+    @property
+    def names(self) -> Any:
+        return self.model
+
+    def measure(self, component: Any, unit: float) -> None:
+        """State the typical size of a variable, indexed or not."""
+        for entry in component.values():
+            self.model.scaling_factor[entry] = 1 / unit
+
+    def variable(self, name: str, unit: float, start: float = 0.0, *, positive: bool = False) -> Any:
+        variable = self._add(name, pyo.Var(bounds=(0 if positive else None, None), initialize=start))
+        self.measure(variable, unit)
+        return variable
+
+    def parameter(self, name: str) -> Any:
+        return self.table(name)
+
+    def table(self, name: str, *indices: Any) -> Any:
+        """An indexed parameter."""
+        return self._add(name, pyo.Param(*indices, mutable=True, initialize=0.0, within=pyo.Any))
+
+    def define(self, name: str, expression: Any) -> Any:
+        return self._add(name, pyo.Expression(expr=expression))
+
+    def require(self, name: str, relation: Any, unit: float = 1.0) -> None:
+        if not relation.is_expression_type():
+            raise TypeError(name)
+        self._add(name, pyo.Constraint(expr=relation))
+
+    def concave(self, name: str, arguments: Sequence[Any], unit: float) -> Any:
+        slots = range(cut_slots(len(arguments)))
+        cuts, height = self.table(name + CUTS, slots, range(1 + len(arguments))), self.variable(name, unit)
+
+        def below_plane(_: Any, j: int) -> Any:
+            return height <= cuts[j, 0] + sum(cuts[j, 1 + i] * argument for i, argument in enumerate(arguments))
+
+        self._add(f"below_{name}{CUTS}", pyo.Constraint(slots, rule=below_plane))
+        return height
+
+    def relative_entropy(self, x: Any, x_unit: float, y: Any, y_unit: float) -> Any:
+        return x * (pyo.log(x) - pyo.log(y))
+
+    def maximise(self, objective: Any, unit: float) -> None:
+        self.money = unit
+        self.measure(self._add("objective", pyo.Objective(expr=objective, sense=pyo.maximize)), unit)
+
+    def set(self, name: str, values: Any) -> None:
+        for entry, value in zip(self.model.component(name).values(), np.ravel(values).tolist(), strict=True):
+            entry.value = value
+
+    def get(self, name: str) -> Any:
+        component = self.model.component(name)
+        if component.is_indexed():
+            return np.array([pyo.value(entry) for entry in component.values()])
+        return float(pyo.value(component))
+
+    def quantities(self) -> list[str]:
+        found = self.model.component_objects((pyo.Var, pyo.Expression, pyo.Param))
+        return [component.name for component in found if not component.name.endswith(CUTS)]
+
+    def _add(self, name: str, component: Any) -> Any:
+        self.model.add_component(name, component)
+        return component

@@ -1,0 +1,50 @@
+"""The stage of a model with continuous stock when prices are discrete: only the order is continuous."""
+
+from collections.abc import Mapping
+
+import pyomo.environ as pyo
+
+from ..models.spec import Array
+from .in_pyomo import InPyomo
+
+
+def ladder_model(prices: Mapping[str, Array], points: int, money: float) -> InPyomo:
+    """Choose one option (a rung, or a pair of rungs) and an order.
+
+    Each option's expected profit is piecewise linear in the order, through `points` breakpoints. It need not be
+    concave: one binary picks a segment, and `along` is how far along that segment the order lies.
+    """
+    formulation = InPyomo("milp")
+    m = formulation.model
+    options, segments = range(len(next(iter(prices.values())))), range(points - 1)
+    formulation.parameter("stock")
+    quantity = formulation.table("quantity", options, range(points))
+    profit = formulation.table("profit", options, range(points))
+
+    m.option = pyo.Var(options, within=pyo.Binary)
+    m.segment = pyo.Var(options, segments, within=pyo.Binary)
+    m.along = pyo.Var(options, segments, bounds=(0, 1))
+    m.one_option = pyo.Constraint(expr=sum(m.option.values()) == 1)
+    m.one_segment = pyo.Constraint(options, rule=lambda m, k: sum(m.segment[k, :]) == m.option[k])
+    m.within_segment = pyo.Constraint(options, segments, rule=lambda m, k, j: m.along[k, j] <= m.segment[k, j])
+
+    def interpolated(table: pyo.Param) -> pyo.Expression:
+        return sum(table[k, j] * m.segment[k, j] + (table[k, j + 1] - table[k, j]) * m.along[k, j] for k, j in m.along)
+
+    formulation.define("order", interpolated(quantity))
+    for name, rungs in prices.items():
+        formulation.define(name, sum(float(rungs[k]) * m.option[k] for k in options))
+    formulation.maximise(interpolated(profit) + formulation.parameter("constant"), money)
+    return formulation
+
+
+def one_option_model(prices: Mapping[str, Array], size: float, money: float) -> InPyomo:
+    """With one option and a concave profit, no binary is needed, and any solver can answer."""
+    m = InPyomo("lp")
+    m.parameter("stock")
+    for name, (price,) in prices.items():
+        m.define(name, float(price))
+    order = m.variable("order", size)
+    m.require("order_nonnegative", order >= 0)
+    m.maximise(m.concave("profit", [order], money) + m.parameter("constant"), money)
+    return m

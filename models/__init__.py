@@ -1,0 +1,1 @@
+"""The problems: validated data and one period's dynamics. Imports no other part of sellby."""

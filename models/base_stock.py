@@ -1,0 +1,81 @@
+"""base-stock: order and price one product with backlog (Feng, Luo and Zhang, 2014)."""
+
+from typing import Literal
+
+import numpy as np
+
+from .demand import Demand
+from .laws import uniforms
+from .prices import Price
+from .problem import Batch, Flows, Problem
+from .spec import Array, NonNegative, Number, Spec
+
+
+class BaseStockState(Spec):
+    """Negative stock is backlog; either key may state it."""
+
+    stock: Number = 0.0
+    backlog: NonNegative = 0.0
+
+    @property
+    def net(self) -> float:
+        return self.stock - self.backlog
+
+
+class BaseStock(Problem):
+    """One product that does not expire within the horizon. Unmet demand waits, and pays today's price."""
+
+    POLICIES = ("optimal", "fixed-price")
+    COSTS = ("unit", "holding", "shortage")
+
+    model: Literal["base-stock"] = "base-stock"
+    terminal: Literal["cost", "zero"] = "cost"
+    demand: Demand
+    price: Price
+    start: BaseStockState = BaseStockState.model_construct()
+
+    def check(self) -> None:
+        self.price.require_bounded()
+        self.price.require_names(())
+        self.demand.require_defined(self.price, self.distinct_periods)
+        if self.terminal == "cost":
+            self.refuse_buying_to_settle()
+        if self.is_average and self.costs.shortage == 0 and self.costs.unit != 0:
+            raise ValueError(
+                "costs.shortage: with no cost for waiting and no end, customers pay and are never served; "
+                "give it a value above 0"
+            )
+
+    def cautions(self) -> list[str]:
+        return self.demand.cautions(self.price, self.distinct_periods)
+
+    @property
+    def settlement_price(self) -> float:
+        """What a unit of stock earns, and a unit of backlog costs, after the last period."""
+        return self.costs.at(self.last_period).unit if self.terminal == "cost" or self.is_infinite else 0.0
+
+    def begin(self, runs: int, rng: np.random.Generator) -> Batch:
+        return {"stock": np.full(runs, self.start.net)}
+
+    def advance(self, period: int, state: Batch, action: Batch, rng: np.random.Generator) -> tuple[Batch, Flows]:
+        rates, price, order = self.costs.at(period), action["price"], action["order"]
+        demand = self.demand.at(period).quantile(price, uniforms(rng, len(price)))
+        available = state["stock"] + order
+        left = available - demand
+        kept, waiting = np.maximum(left, 0), np.maximum(-left, 0)
+        profit = price * demand - rates.unit * order - rates.holding * kept - rates.shortage * waiting
+        flows = Flows(
+            profit,
+            demand=np.maximum(demand, 0),
+            served=np.clip(demand, 0, np.maximum(available, 0)),
+            sold=np.maximum(state["stock"], 0) + order - kept,
+            supplied=order,
+        )
+        return {"stock": left}, flows
+
+    def settle(self, state: Batch) -> Flows:
+        written_off = np.maximum(state["stock"], 0) if self.terminal == "zero" else 0.0
+        return Flows(self.settlement_price * state["stock"], wasted=written_off)
+
+    def units_held(self, state: Batch) -> Array:
+        return np.maximum(state["stock"], 0)

@@ -1,0 +1,33 @@
+"""The errors that sellby raises on purpose. Each names the place and the remedy."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class SellbyError(Exception):
+    """Base of every error that sellby raises on purpose."""
+
+    exit_code = 1
+
+
+class InputError(SellbyError, ValueError):
+    """A problem, file, option or state that cannot be used as given."""
+
+    exit_code = 2
+
+
+class TooLargeError(InputError):
+    """A problem refused for its size, before anything was allocated."""
+
+
+class SolverError(SellbyError):
+    """A solver failed on a stage, or an iteration did not converge."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence offering the nearest known word, or all of them when none is near."""
+    choices = list(known)
+    nearest = difflib.get_close_matches(word.lower(), choices, n=1)
+    if nearest:
+        return f"Did you mean '{nearest[0]}'?"
+    return f"Use one of: {', '.join(choices)}."

@@ -1,0 +1,178 @@
+"""fresh-old: order fresh stock, and price fresh and old side by side (Wang and Zhou, 2018)."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, NamedTuple
+
+import numpy as np
+from pydantic import PlainValidator, model_validator
+
+from .demand import NO_NOISE
+from .distributions import Distribution
+from .laws import Law
+from .prices import Price
+from .problem import Batch, Costs, Flows, Problem, Rates
+from .spec import (
+    Array,
+    ByName,
+    NonNegative,
+    NumberByPeriod,
+    PositiveByPeriod,
+    Schedule,
+    Spec,
+    at,
+    by_period,
+    nonnegative,
+    or_by_name,
+)
+
+PRODUCTS = ("fresh", "old")
+
+
+class Quality(Spec):
+    fresh: NumberByPeriod
+    old: NumberByPeriod
+
+
+class NoisePair(Spec):
+    """Independent noise for each product. One distribution given alone serves both."""
+
+    fresh: Distribution | None = None
+    old: Distribution | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_one(cls, value: Any) -> Any:
+        if isinstance(value, NoisePair) or (isinstance(value, Mapping) and "dist" not in value):
+            return value
+        return {"fresh": value, "old": value}
+
+
+class FreshOldDemand(Spec):
+    quality: Quality
+    price_sensitivity: PositiveByPeriod = 1.0
+    customers: Distribution
+    noise: NoisePair = NoisePair.model_construct()
+
+
+class FreshOldCosts(Costs):
+    shortage: Annotated[float | Schedule | ByName, PlainValidator(or_by_name(by_period(nonnegative)))] = 0.0  # type: ignore[assignment]
+
+    def at(self, period: int) -> Rates:
+        """With the fresh product's shortage cost."""
+        unit, holding, disposal = (at(cost, period) for cost in (self.unit, self.holding, self.disposal))
+        return Rates(unit, holding, self.shortage_of("fresh", period), disposal, 0.0, 0.0)
+
+    def shortage_of(self, product: str, period: int) -> float:
+        return at(self.shortage[product] if isinstance(self.shortage, ByName) else self.shortage, period)
+
+
+class FreshOldState(Spec):
+    """The old stock on the shelf."""
+
+    stock: NonNegative = 0.0
+
+
+class Logit(NamedTuple):
+    """One period's choice model. A product that is not offered has quality −∞."""
+
+    fresh: float
+    old: float
+    sensitivity: float
+
+    def shares(self, fresh_price: Any, old_price: Any) -> tuple[Array, Array, Array]:
+        """The shares of fresh, old and nothing: equation (2), in logarithms so that it cannot overflow."""
+        fresh, old = self.fresh - self.sensitivity * fresh_price, self.old - self.sensitivity * old_price
+        total = np.logaddexp(0, np.logaddexp(fresh, old))
+        return np.exp(fresh - total), np.exp(old - total), np.exp(-total)
+
+
+class FreshOld(Problem):
+    """A product that sells fresh for one period and old for one more; customers choose between them by logit."""
+
+    POLICIES = ("optimal", "one-price", "fresh-only", "fixed-price")
+    COSTS = ("unit", "holding", "shortage", "disposal")
+
+    model: Literal["fresh-old"] = "fresh-old"
+    demand: FreshOldDemand
+    price: Price
+    costs: FreshOldCosts = FreshOldCosts.model_construct()
+    start: FreshOldState = FreshOldState.model_construct()
+
+    def check(self) -> None:
+        self.price.require_bounded()
+        self.price.require_names(PRODUCTS)
+        if isinstance(self.costs.shortage, ByName) and set(self.costs.shortage) != set(PRODUCTS):
+            raise ValueError("costs.shortage: must be a number, or a table with exactly the keys fresh and old")
+        demand = self.demand
+        for key, noise in (("customers", demand.customers), ("noise", demand.noise.fresh), ("noise", demand.noise.old)):
+            if noise is not None and noise.follows_curve:
+                raise ValueError(f'demand.{key}: fresh-old has no curve, so give a mean: {{ dist = "poisson", mean = 50 }}')
+        for period in self.distinct_periods:
+            if demand.customers.at(period).mean < 0:
+                raise ValueError(f"demand.customers: has a negative mean in period {period}; make it 0 or more")
+            fresh, old = (self.price.at(period, product) for product in PRODUCTS)
+            if fresh.high < old.low or (self.policy == "one-price" and fresh != old):
+                rule = "the same for both under one-price" if fresh.high >= old.low else "at least as high for fresh as old"
+                raise ValueError(f"price.fixed: must be {rule}")
+
+    def cautions(self) -> list[str]:
+        found = []
+        periods = self.distinct_periods
+        if any(self.costs.shortage_of(name, t) < self.costs.at(t).unit for name in PRODUCTS for t in periods):
+            found.append(
+                "costs.shortage is below costs.unit. Short demand still pays the price, so running short beats "
+                "ordering. Make shortage the whole cost of an emergency unit."
+            )
+        if any(self.demand.customers.at(period).survival(0) < 0.99 for period in periods):
+            found.append("demand.customers is negative more than 1% of the time. Give the normal a floor, or use a gamma.")
+        return found
+
+    @property
+    def sells_old(self) -> bool:
+        return self.policy != "fresh-only"
+
+    def logit(self, period: int) -> Logit:
+        quality = self.demand.quality
+        old = at(quality.old, period) if self.sells_old else -np.inf
+        return Logit(at(quality.fresh, period), old, at(self.demand.price_sensitivity, period))
+
+    def noise(self, product: str, period: int) -> Law:
+        noise = getattr(self.demand.noise, product)
+        return NO_NOISE if noise is None or (product == "old" and not self.sells_old) else noise.at(period, centred=True)
+
+    def begin(self, runs: int, rng: np.random.Generator) -> Batch:
+        return {"stock": np.full(runs, self.start.stock)}
+
+    def advance(self, period: int, state: Batch, action: Batch, rng: np.random.Generator) -> tuple[Batch, Flows]:
+        rates, order, old_stock = self.costs.at(period), action["order"], state["stock"]
+        customers = self.demand.customers.at(period).sample(rng, len(order))
+        fresh_share, old_share, _ = self.logit(period).shares(action["fresh_price"], action["old_price"])
+        fresh = fresh_share * customers + self.noise("fresh", period).sample(rng, len(order))
+        old = old_share * customers + self.noise("old", period).sample(rng, len(order))
+        left, wasted = np.maximum(order - fresh, 0), np.maximum(old_stock - old, 0)
+        if not self.sells_old:
+            left, wasted = np.zeros_like(left), wasted + left
+        profit = (
+            action["fresh_price"] * fresh
+            + action["old_price"] * old
+            - rates.unit * order
+            - rates.holding * left
+            - rates.disposal * wasted
+            - self.costs.shortage_of("fresh", period) * np.maximum(fresh - order, 0)
+            - self.costs.shortage_of("old", period) * np.maximum(old - old_stock, 0)
+        )
+        flows = Flows(
+            profit,
+            demand=np.maximum(fresh, 0) + np.maximum(old, 0),
+            served=np.clip(fresh, 0, order) + np.clip(old, 0, old_stock),
+            sold=order + old_stock - left - wasted,
+            supplied=order,
+            wasted=wasted,
+        )
+        return {"stock": left}, flows
+
+    def settle(self, state: Batch) -> Flows:
+        return Flows(-self.costs.at(self.last_period).disposal * state["stock"], wasted=state["stock"])
+
+    def units_held(self, state: Batch) -> Array:
+        return state["stock"]

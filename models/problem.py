@@ -1,0 +1,199 @@
+"""What all five problems share: the horizon, the costs, the grid and the contract for one period's dynamics."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
+
+import numpy as np
+from pydantic import PlainValidator, model_validator
+
+from . import limits
+from .errors import InputError, suggestion
+from .spec import Array, NonNegativeByPeriod, Positive, Schedule, Spec, at, number, whole
+
+# Many simulated runs at once: each array has one row a run.
+Batch = dict[str, Array]
+
+
+class Rates(NamedTuple):
+    """One period's costs, per unit."""
+
+    unit: float
+    holding: float
+    shortage: float
+    disposal: float
+    salvage: float
+    transfer: float
+
+
+class Costs(Spec):
+    """Per unit. An absent `salvage` or `transfer` can mean that the option does not exist."""
+
+    unit: NonNegativeByPeriod = 0.0
+    holding: NonNegativeByPeriod = 0.0
+    shortage: NonNegativeByPeriod = 0.0
+    disposal: NonNegativeByPeriod = 0.0
+    salvage: NonNegativeByPeriod | None = None
+    transfer: NonNegativeByPeriod | None = None
+
+    def at(self, period: int) -> Rates:
+        return Rates(*(at(getattr(self, key) or 0.0, period) for key in Rates._fields))
+
+
+class Grid(Spec):
+    """The spacing and the top of the stock grid; chosen for the user where absent."""
+
+    step: Positive | None = None
+    max_stock: Positive | None = None
+
+
+@dataclass(frozen=True)
+class Flows:
+    """What happened in one period of each run, in money and in units."""
+
+    profit: Array
+    demand: Array | float = 0.0
+    served: Array | float = 0.0  # demand met from stock in the period in which it came
+    sold: Array | float = 0.0  # units that reached a customer, late ones included
+    supplied: Array | float = 0.0  # units that came into the seller's hands
+    wasted: Array | float = 0.0
+
+
+def _periods(value: Any) -> int | Literal["infinite"]:
+    if isinstance(value, str):
+        if value != "infinite":
+            raise ValueError(f'must be a count or "infinite", not {value[:40]!r}')
+        return "infinite"
+    if whole(value, least=1) > limits.PERIODS:
+        raise ValueError(f'must be at most {limits.PERIODS:,}; use longer periods, or "infinite" if the model reorders')
+    return int(value)
+
+
+def _discount(value: Any) -> float:
+    if not 0 < number(value) <= 1:
+        raise ValueError(f"must be above 0 and at most 1, such as 0.99; not {value:g}")
+    return float(value)
+
+
+class Problem(Spec):
+    """A pricing problem: plain, validated, immutable data, and the dynamics of one period."""
+
+    POLICIES: ClassVar[tuple[str, ...]]
+    COSTS: ClassVar[tuple[str, ...]]  # the costs that this model charges
+    REORDERS: ClassVar[bool] = True
+
+    model: str
+    periods: Annotated[int | Literal["infinite"], PlainValidator(_periods)]
+    discount: Annotated[float, PlainValidator(_discount)] = 1.0
+    policy: str = "optimal"
+    costs: Costs = Costs.model_construct()
+    grid: Grid = Grid.model_construct()
+
+    @model_validator(mode="after")
+    def _check_shared_keys(self) -> Self:
+        if self.policy not in self.POLICIES:
+            raise ValueError(f"policy: {self.model} has no policy '{self.policy}'. {suggestion(self.policy, self.POLICIES)}")
+        if self.is_infinite and not self.REORDERS:
+            raise ValueError(f"periods: {self.model} sells a fixed stock, so give a count of periods")
+        for key, schedule in self.schedules():
+            if self.is_infinite:
+                raise ValueError(f'{key}: a list by period needs a count of periods, not "infinite"; give one number')
+            if len(schedule) != self.periods:
+                raise ValueError(
+                    f"{key}: has {len(schedule)} entries but periods is {self.periods}; "
+                    "give one entry a period, or a single number"
+                )
+        for key in Rates._fields:
+            cost = getattr(self.costs, key)
+            if key not in self.COSTS and (any(cost) if isinstance(cost, Schedule) else cost):
+                raise ValueError(f"costs.{key}: {self.model} has no such cost; remove it. It has {', '.join(self.COSTS)}")
+        self.check()
+        return self
+
+    @property
+    def is_infinite(self) -> bool:
+        return self.periods == "infinite"
+
+    @property
+    def is_average(self) -> bool:
+        """Whether the value is a long-run average a period, not a total."""
+        return self.is_infinite and self.discount == 1
+
+    @property
+    def last_period(self) -> int:
+        """An infinite horizon repeats its one period."""
+        return 1 if self.periods == "infinite" else self.periods
+
+    @property
+    def all_periods(self) -> range:
+        return range(1, self.last_period + 1)
+
+    @property
+    def distinct_periods(self) -> range:
+        """Enough periods to meet every value of every parameter."""
+        return self.all_periods if any(self.schedules()) else range(1, 2)
+
+    def period(self, period: Any) -> float:
+        """A user's period, checked. On an infinite horizon all periods are alike."""
+        try:
+            checked = whole(period, least=1)
+        except ValueError as error:
+            raise InputError(f"period: {error}") from None
+        if not self.is_infinite and checked > self.last_period:
+            raise InputError(f"period: must be from 1 to {self.periods}, not {checked}")
+        return min(checked, self.last_period)
+
+    def state(self, keys: Mapping[str, Any]) -> Any:
+        """The state that these keys of `[start]` describe; with no keys, the start itself."""
+        return self.starting_at(keys).opening_state if keys else self.opening_state
+
+    def starting_at(self, keys: Mapping[str, Any]) -> Self:
+        try:
+            return self.replace(start=dict(keys))
+        except InputError as error:
+            raise InputError(str(error).replace("start.", "")) from None
+
+    @property
+    def opening_state(self) -> Any:
+        return self.start  # type: ignore[attr-defined]
+
+    def refuse_buying_to_settle(self, lead_time: int = 0, lifetime: int = limits.PERIODS + 1) -> None:
+        """No unit may be worth more, once held to the end and settled at the last unit cost, than it cost."""
+        last = self.last_period
+        if self.is_infinite or not isinstance(self.costs.unit, Schedule):
+            return
+        weights = self.discount ** np.arange(last + 1)
+        holding = np.array([self.costs.at(period).holding for period in self.all_periods])
+        for period in range(max(1, last + 2 - lead_time - lifetime), last + 1):
+            held = holding[period - 1 + lead_time :]
+            worth = weights[last + 1 - period] * self.costs.at(last).unit - held @ weights[lead_time:][: len(held)]
+            if worth > self.costs.at(period).unit * (1 + 1e-12):
+                raise ValueError(
+                    f"costs.unit: a unit bought in period {period} and settled at the last unit cost earns a sure "
+                    "profit, so there is no best order. Lower the last unit cost, or raise costs.holding"
+                )
+
+    def cautions(self) -> list[str]:
+        """Warnings about the data alone, whatever the policy."""
+        return []
+
+    @abstractmethod
+    def check(self) -> None:
+        """Raise ValueError, naming the key, where the keys do not fit together."""
+
+    @abstractmethod
+    def begin(self, runs: int, rng: np.random.Generator) -> Batch:
+        """The start state, once for each run."""
+
+    @abstractmethod
+    def advance(self, period: int, state: Batch, action: Batch, rng: np.random.Generator) -> tuple[Batch, Flows]:
+        """One period of each run, event by event. Shares no code with the kernels, so that it can check them."""
+
+    @abstractmethod
+    def settle(self, state: Batch) -> Flows:
+        """What is paid or earned after the last period."""
+
+    @abstractmethod
+    def units_held(self, state: Batch) -> Array:
+        """The units that each run owns, on hand or on order."""

@@ -1,0 +1,1 @@
+"""The recursion, the solver back ends, the compiled kernels and policy evaluation."""

@@ -1,0 +1,125 @@
+"""The solvers by name: what each can solve, how to get it, and the back end that reaches it."""
+
+import importlib.util
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ...formulations.builder import Formulation, Kind, Language
+from ...models.errors import InputError, suggestion
+from .base import Backend
+
+KINDS = {
+    "lp": "a linear program",
+    "milp": "a mixed-integer program",
+    "conic": "an exponential-cone program",
+    "nlp": "a nonlinear program",
+}
+IPOPT_HELP = (
+    "apt-get install coinor-libipopt-dev liblapack-dev libblas-dev pkg-config g++, then "
+    "pip install 'sellby[ipopt]'; or conda install -c conda-forge cyipopt"
+)
+# Pyomo's plug-ins do not say whether they can take a logarithm, and one that cannot may still answer "optimal".
+NONLINEAR_PLUGINS = ("baron", "bonmin", "conopt", "couenne", "knitro", "ipopt_v2", "appsi_ipopt", "snopt")
+
+
+@dataclass(frozen=True)
+class Solver:
+    name: str
+    kinds: tuple[Kind, ...]
+    language: Language = "cvxpy"  # the one that it prefers, where a stage is written in both
+    package: str = ""
+    install: str = ""
+    time_limit: str = ""  # its own name for a limit in seconds
+
+    @property
+    def is_native(self) -> bool:
+        return self.name == "native"
+
+    @property
+    def is_installed(self) -> bool:
+        return not self.package or importlib.util.find_spec(self.package) is not None
+
+    def require(self, kind: Kind, because: str) -> None:
+        """Refuse, rather than trust, a solver that is not made for this kind of model."""
+        if kind not in self.kinds and not self.is_native:
+            suited = ("conic", "nlp") if kind in ("conic", "nlp") else (kind,)
+            others = [solver.name for solver in SOLVERS.values() if set(suited) & set(solver.kinds)]
+            raise InputError(f"solver: {self.name} cannot solve {KINDS[kind]}, and {because}. Use native, {', '.join(others)}")
+
+    def attach(self, formulation: Formulation, options: Mapping[str, Any]) -> Backend:
+        backend: type[Backend]
+        if self.name == "ipopt":
+            from .ipopt import Ipopt as backend
+        elif formulation.language == "cvxpy":
+            from .through_cvxpy import Convex as backend
+        elif self.name == "highs":
+            from .highs import Highs as backend
+        elif self.language == "cvxpy":
+            from .through_cvxpy import Relay as backend
+        else:
+            from .through_pyomo import Plugin as backend
+        attached = backend(formulation, self.name, options)
+        if "nlp" not in self.kinds and formulation.language == "pyomo":
+            from .compiled import Compiled
+
+            if not (getattr(attached, "compiled", None) or Compiled(formulation.model)).is_linear:
+                self.require("nlp", "the constraints that you added are not linear")
+        return attached
+
+
+NATIVE = Solver("native", (), "pyomo")
+SOLVERS = {
+    solver.name: solver
+    for solver in (
+        NATIVE,
+        Solver("ipopt", ("lp", "nlp"), "pyomo", "cyipopt", IPOPT_HELP, "max_cpu_time"),
+        Solver("clarabel", ("lp", "conic"), "cvxpy", "clarabel", "pip install clarabel", "time_limit"),
+        Solver("scs", ("lp", "conic"), "cvxpy", "scs", "pip install scs", "time_limit_secs"),
+        Solver("highs", ("lp", "milp"), "cvxpy", "highspy", "pip install highspy", "time_limit"),
+        Solver("scip", ("lp", "milp"), "cvxpy", "pyscipopt", "pip install pyscipopt", "limits/time"),
+        Solver("gurobi", ("lp", "milp"), "cvxpy", "gurobipy", "pip install gurobipy", "TimeLimit"),
+        Solver("cplex", ("lp", "milp"), "cvxpy", "cplex", "pip install cplex", "timelimit"),
+        Solver("xpress", ("lp", "milp"), "cvxpy", "xpress", "pip install xpress", "timelimit"),
+        Solver("mosek", ("lp", "milp", "conic"), "cvxpy", "mosek", "pip install mosek, and a licence", "MSK_DPAR_OPTIMIZER_MAX_TIME"),
+    )
+}
+
+
+def find(name: str) -> Solver:
+    """The installed solver of this name."""
+    name = str(name).lower()
+    solver = SOLVERS.get(name) or _known_to_cvxpy(name) or _known_to_pyomo(name)
+    if solver is None:
+        raise InputError(f"solver: there is no solver '{name[:40]}'. {suggestion(name, SOLVERS)}")
+    if not solver.is_installed:
+        raise InputError(f"solver: {name} is not installed. To get it: {solver.install}. Or use native")
+    return solver
+
+
+def _known_to_cvxpy(name: str) -> Solver | None:
+    import cvxpy as cp
+    from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC, SOLVER_MAP_QP
+
+    interface = SOLVER_MAP_CONIC.get(name.upper()) or SOLVER_MAP_QP.get(name.upper())
+    if interface is None or name.upper() not in cp.installed_solvers():
+        return None
+    able: dict[Kind, bool] = {
+        "lp": True,
+        "milp": interface.MIP_CAPABLE,
+        "conic": cp.constraints.ExpCone in getattr(interface, "SUPPORTED_CONSTRAINTS", ()),
+    }
+    return Solver(name, tuple(kind for kind in able if able[kind]))
+
+
+def _known_to_pyomo(name: str) -> Solver | None:
+    import cvxpy as cp
+
+    from . import through_pyomo
+
+    is_nonlinear = name in NONLINEAR_PLUGINS
+    if not (is_nonlinear or name in through_pyomo.known() or name.upper() in cp.settings.SOLVERS):
+        return None
+    if not through_pyomo.is_available(name):
+        raise InputError(f"solver: {name} is not installed. Install it as Pyomo's or CVXPY's guide says, or use native")
+    return Solver(name, ("lp", "nlp") if is_nonlinear else ("lp", "milp"), "pyomo")

@@ -1,0 +1,5 @@
+"""Solving base-stock."""
+
+from .engine import BaseStockEngine
+
+ENGINE = BaseStockEngine()

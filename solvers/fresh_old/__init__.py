@@ -1,0 +1,5 @@
+"""Solving fresh-old."""
+
+from .engine import FreshOldEngine
+
+ENGINE = FreshOldEngine()

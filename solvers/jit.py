@@ -1,0 +1,99 @@
+"""Compiling kernels, caching them, and sharing work between cores."""
+
+import hashlib
+import logging
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first use, and keep the machine code for later runs."""
+    return _compile(function)
+
+
+def vector_kernel(function: Function) -> Function:
+    """A kernel whose sums may be reordered, which lets them run in vector registers."""
+    return _compile(function, fastmath={"reassoc", "contract", "nsz"})
+
+
+def inline(function: Function) -> Function:
+    """A small helper pasted into its callers, which spares counting references to its arrays."""
+    return _compile(function, inline="always")
+
+
+def in_parallel(task: Callable[[int, int], Any], worthwhile: bool = True) -> None:
+    """Run task(share, shares) for every share, one a core; NUMBA_NUM_THREADS sets how many.
+
+    Kernels release the interpreter lock, so plain threads serve. Unlike numba's own pool they survive a fork.
+    """
+    shares = numba.config.NUMBA_NUM_THREADS if worthwhile else 1
+    if shares == 1:
+        task(0, 1)
+        return
+    with ThreadPoolExecutor(shares - 1) as pool:
+        others = [pool.submit(task, share, shares) for share in range(1, shares)]
+        task(0, shares)
+        for other in others:
+            other.result()
+
+
+def _compile(function: Any, **options: Any) -> Any:
+    # numba reads its cache folder when it decorates, so the user's own kernels are not redirected.
+    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE
+    try:
+        return numba.njit(function, cache=bool(_CACHE), nogil=True, error_model="numpy", **options)
+    finally:
+        numba.config.CACHE_DIR = theirs
+
+
+def _cache_homes() -> Iterator[Path]:
+    for variable in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "LOCALAPPDATA"):
+        if os.environ.get(variable):
+            yield Path(os.environ[variable])
+    yield Path(os.path.expanduser("~/.cache"))
+
+
+def _cache_folder() -> str:
+    """A writable folder outside the install, or "" if there is none.
+
+    numba notices a change to a kernel's own file but not to a callee's, so the name covers the shared kernels.
+    """
+    here = Path(__file__)
+    sources = b"".join(path.read_bytes() for path in [here, *sorted(here.with_name("kernels").glob("*.py"))])
+    for home in _cache_homes():
+        folder = home / "sellby" / hashlib.sha256(sources).hexdigest()[:12]
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return str(folder)
+    return ""
+
+
+class _Announcer(event.Listener):
+    """Says why the first run is slow."""
+
+    announced = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.announced and started.data["dispatcher"].py_func.__module__.startswith("sellby."):
+            self.announced = True
+            later = "Later runs skip this." if _CACHE else "Set NUMBA_CACHE_DIR to a writable folder to keep them."
+            logging.getLogger("sellby").warning("Compiling this model's kernels, which takes some seconds. %s", later)
+
+    def on_end(self, ended: Any) -> None:
+        """Nothing to add."""
+
+
+_CACHE = _cache_folder()
+event.register("numba:compile", _Announcer())
