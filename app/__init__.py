@@ -1,0 +1,71 @@
+"""What to charge, what to order and what to throw away: pricing and inventory for perishable goods.
+
+Each name is imported when it is first used, so that the command line starts quickly.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .comparison import Comparison, compare
+    from .decision import Decision
+    from .models.base_stock import BaseStock
+    from .models.errors import InputError, SellbyError, SolverError, TooLargeError
+    from .models.fresh_old import FreshOld
+    from .models.problem import Problem
+    from .problems import example, load
+    from .solution import Solution, solve
+    from .solver_survey import available_solvers
+    from .solvers.simulation import Simulation
+    from .staging import Stage, StageResult, stage
+
+__version__ = "0.1.0"
+__all__ = [
+    "BaseStock",
+    "Comparison",
+    "Decision",
+    "FreshOld",
+    "InputError",
+    "Problem",
+    "SellbyError",
+    "Simulation",
+    "Solution",
+    "SolverError",
+    "Stage",
+    "StageResult",
+    "TooLargeError",
+    "available_solvers",
+    "compare",
+    "example",
+    "load",
+    "solve",
+    "stage",
+]
+
+_HOMES = {
+    "comparison": ("Comparison", "compare"),
+    "decision": ("Decision",),
+    "models.errors": ("InputError", "SellbyError", "SolverError", "TooLargeError"),
+    "models.problem": ("Problem",),
+    "problems": ("example", "load"),
+    "solution": ("Solution", "solve"),
+    "solver_survey": ("available_solvers",),
+    "solvers.simulation": ("Simulation",),
+    "staging": ("Stage", "StageResult", "stage"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    from .registry import MODELS
+
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f".{home}", __name__), name)
+    for model in MODELS.values():
+        if name == model.class_name:
+            return model.problem
+    raise AttributeError(f"module 'sellby' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

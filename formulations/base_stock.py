@@ -67,7 +67,9 @@ def transformed_model(
     m = new_formulation(language, "nlp" if language == "pyomo" else "lp")
     lever = Lever.of(demand)
     at_low, at_high = (float(level) for level in lever.curve.levels([allowed.low, allowed.high]))
-    unit = max(at_low, at_high) if lever.name == "markup" else min(max(at_low, at_high), size / _noise_sd(demand, lever))
+    unit = (
+        max(at_low, at_high) if lever.name == "markup" else min(max(at_low, at_high), size / _noise_sd(demand, lever))
+    )
 
     stock = m.parameter("stock")
     safety_stock = m.variable("safety_stock", size)

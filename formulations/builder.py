@@ -86,6 +86,10 @@ class Formulation(ABC):
                 ) from None
 
     @abstractmethod
+    def shape(self) -> tuple[Any, ...]:
+        """Something that changes when the user edits the model."""
+
+    @abstractmethod
     def quantities(self) -> list[str]:
         """The names that a constraint may use."""
 
@@ -104,5 +108,3 @@ def new_formulation(language: Language, kind: Kind) -> Formulation:
     from .in_cvxpy import InCvxpy
 
     return InCvxpy(kind)
-
-

@@ -66,5 +66,8 @@ class InCvxpy(Formulation):
         value = getattr(self.names, name).value
         return np.asarray(value) if np.ndim(value) else float(value)
 
+    def shape(self) -> tuple[Any, ...]:
+        return id(self.model.objective), *(row.id for row in self.model.constraints)
+
     def quantities(self) -> list[str]:
         return [name for name in vars(self.names) if not name.endswith(CUTS)]

@@ -74,6 +74,14 @@ class InPyomo(Formulation):
             return np.array([pyo.value(entry) for entry in component.values()])
         return float(pyo.value(component))
 
+    def shape(self) -> tuple[Any, ...]:
+        rows = self.model.component_data_objects((pyo.Constraint, pyo.Objective), active=True)
+        variables = self.model.component_data_objects(pyo.Var)
+        return (
+            *(id(row.expr) for row in rows),
+            *((variable.fixed, variable.bounds, variable.is_continuous()) for variable in variables),
+        )
+
     def quantities(self) -> list[str]:
         found = self.model.component_objects((pyo.Var, pyo.Expression, pyo.Param))
         return [component.name for component in found if not component.name.endswith(CUTS)]

@@ -7,7 +7,17 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from .spec import Array, NonNegativeByPeriod, NumberByPeriod, PositiveByPeriod, Spec, at, by_period, nonnegative, require_keys
+from .spec import (
+    Array,
+    NonNegativeByPeriod,
+    NumberByPeriod,
+    PositiveByPeriod,
+    Spec,
+    at,
+    by_period,
+    nonnegative,
+    require_keys,
+)
 
 KEYS = {
     "constant": ("scale",),

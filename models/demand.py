@@ -93,5 +93,7 @@ class Demand(Spec):
         for period in periods:
             allowed, mean = price.at(period), self.curve.at(period)
             if mean.levels(allowed.high) > mean.levels(allowed.low):
-                return ["demand.curve rises with price, so the advice tends to the highest price allowed. Check its sign."]
+                return [
+                    "demand.curve rises with price, so the advice tends to the highest price allowed. Check its sign."
+                ]
         return []

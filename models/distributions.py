@@ -93,7 +93,9 @@ class Distribution(Spec):
     def at(self, period: int, *, centred: bool = False) -> Law:
         keys = {key: value for key, value in self.__dict__.items() if value is not None}
         keys.update(keys.pop("parameters", {}))
-        resolved = tuple((key, at(value, period) if isinstance(value, Schedule) else value) for key, value in keys.items())
+        resolved = tuple(
+            (key, at(value, period) if isinstance(value, Schedule) else value) for key, value in keys.items()
+        )
         return _law(resolved, centred)
 
 

@@ -106,13 +106,19 @@ class FreshOld(Problem):
         demand = self.demand
         for key, noise in (("customers", demand.customers), ("noise", demand.noise.fresh), ("noise", demand.noise.old)):
             if noise is not None and noise.follows_curve:
-                raise ValueError(f'demand.{key}: fresh-old has no curve, so give a mean: {{ dist = "poisson", mean = 50 }}')
+                raise ValueError(
+                    f'demand.{key}: fresh-old has no curve, so give a mean: {{ dist = "poisson", mean = 50 }}'
+                )
         for period in self.distinct_periods:
             if demand.customers.at(period).mean < 0:
                 raise ValueError(f"demand.customers: has a negative mean in period {period}; make it 0 or more")
             fresh, old = (self.price.at(period, product) for product in PRODUCTS)
             if fresh.high < old.low or (self.policy == "one-price" and fresh != old):
-                rule = "the same for both under one-price" if fresh.high >= old.low else "at least as high for fresh as old"
+                rule = (
+                    "the same for both under one-price"
+                    if fresh.high >= old.low
+                    else "at least as high for fresh as old"
+                )
                 raise ValueError(f"price.fixed: must be {rule}")
 
     def cautions(self) -> list[str]:
@@ -124,7 +130,9 @@ class FreshOld(Problem):
                 "ordering. Make shortage the whole cost of an emergency unit."
             )
         if any(self.demand.customers.at(period).survival(0) < 0.99 for period in periods):
-            found.append("demand.customers is negative more than 1% of the time. Give the normal a floor, or use a gamma.")
+            found.append(
+                "demand.customers is negative more than 1% of the time. Give the normal a floor, or use a gamma."
+            )
         return found
 
     @property
@@ -138,7 +146,9 @@ class FreshOld(Problem):
 
     def noise(self, product: str, period: int) -> Law:
         noise = getattr(self.demand.noise, product)
-        return NO_NOISE if noise is None or (product == "old" and not self.sells_old) else noise.at(period, centred=True)
+        return (
+            NO_NOISE if noise is None or (product == "old" and not self.sells_old) else noise.at(period, centred=True)
+        )
 
     def begin(self, runs: int, rng: np.random.Generator) -> Batch:
         return {"stock": np.full(runs, self.start.stock)}

@@ -85,7 +85,9 @@ def normal(mean: float, scale: float, low: float = -math.inf, high: float = math
         z = (x - origin) / scale
         return np.where((low <= z) & (z <= high), _phi(z) / (mass * scale), 0.0)
 
-    return Law(mean, scale * sd, survival, lambda u: origin - scale * special.ndtri(above_high + (1 - u) * mass), density)
+    return Law(
+        mean, scale * sd, survival, lambda u: origin - scale * special.ndtri(above_high + (1 - u) * mass), density
+    )
 
 
 def normal_cut(mean: float, cut: float, *, scale: float | None, sd: float | None) -> Law:

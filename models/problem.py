@@ -93,7 +93,9 @@ class Problem(Spec):
     @model_validator(mode="after")
     def _check_shared_keys(self) -> Self:
         if self.policy not in self.POLICIES:
-            raise ValueError(f"policy: {self.model} has no policy '{self.policy}'. {suggestion(self.policy, self.POLICIES)}")
+            raise ValueError(
+                f"policy: {self.model} has no policy '{self.policy}'. {suggestion(self.policy, self.POLICIES)}"
+            )
         if self.is_infinite and not self.REORDERS:
             raise ValueError(f"periods: {self.model} sells a fixed stock, so give a count of periods")
         for key, schedule in self.schedules():
@@ -107,7 +109,9 @@ class Problem(Spec):
         for key in Rates._fields:
             cost = getattr(self.costs, key)
             if key not in self.COSTS and (any(cost) if isinstance(cost, Schedule) else cost):
-                raise ValueError(f"costs.{key}: {self.model} has no such cost; remove it. It has {', '.join(self.COSTS)}")
+                raise ValueError(
+                    f"costs.{key}: {self.model} has no such cost; remove it. It has {', '.join(self.COSTS)}"
+                )
         self.check()
         return self
 

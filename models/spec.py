@@ -101,7 +101,13 @@ NonNegativeByPeriod = Annotated[float | Schedule, PlainValidator(by_period(nonne
 PositiveByPeriod = Annotated[float | Schedule, PlainValidator(by_period(positive))]
 
 
-class _PlainErrors(type(BaseModel)):  # type: ignore[misc]
+if typing.TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass
+else:
+    ModelMetaclass = type(BaseModel)
+
+
+class _PlainErrors(ModelMetaclass):
     """Only direct construction passes through here, so a nested error still carries its whole path."""
 
     def __call__(cls, /, **keys: Any) -> Any:

@@ -25,15 +25,28 @@ NOT_CONCAVE = (
 
 class Envelope:
     def __init__(
-        self, formulation: Formulation, name: str, arguments: Sequence[str], oracle: Oracle, box: Sequence[Sequence[float]], worth: float = 1.0
+        self,
+        formulation: Formulation,
+        name: str,
+        arguments: Sequence[str],
+        oracle: Oracle,
+        box: Sequence[Sequence[float]],
+        worth: float = 1.0,
     ) -> None:
         """`worth` turns a unit of the function into money."""
-        self._formulation, self._name, self._arguments, self._oracle, self._worth = formulation, name, arguments, oracle, worth
+        self._formulation, self._name, self._arguments, self._oracle, self._worth = (
+            formulation,
+            name,
+            arguments,
+            oracle,
+            worth,
+        )
         self._slots = cut_slots(len(arguments))
         self._stencil = np.array(list(itertools.product((0.0, -1.0, 1.0), repeat=len(arguments))))
         self.reach(box)
         self._answers: list[Array] = []
         self._answer: Array | None = None
+        self._guess: Array = self._corners[0]
         self._miss = np.full(len(arguments), FAR)
 
     def reach(self, box: Sequence[Sequence[float]]) -> None:
@@ -64,11 +77,13 @@ class Envelope:
         assert self._answer is not None
         radius = self._radius(np.abs(self._answer - self._centre) / self._width)
         self._centre = self._answer
-        cluster = self._planes(np.vstack([self._centre + radius * self._stencil, self._centre + radius / 3 * self._stencil[1:]]))
+        cluster = self._planes(
+            np.vstack([self._centre + radius * self._stencil, self._centre + radius / 3 * self._stencil[1:]])
+        )
         corners, others = np.split(self._cuts, [len(self._corners)])
         self._install(np.vstack([corners, cluster, others[np.argsort(self._heights(others))]]))
 
-    def touch(self, point: Sequence[float], reach: float = 1e-6) -> None:
+    def touch(self, point: Sequence[float] | Array, reach: float = 1e-6) -> None:
         """Keep only the planes that describe the function at this point, on both sides of any kink."""
         self._answer = np.array(point)
         self._install(self._planes(self._answer + reach * self._width * self._stencil))

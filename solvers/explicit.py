@@ -9,7 +9,7 @@ from typing import Any, Protocol
 from ..formulations.builder import Formulation
 from ..models.errors import SolverError
 from ..models.spec import Array
-from .backends.base import Backend, Failure, Outcome
+from .backends.base import Backend, Failure, Optimality, Outcome
 from .program import Answer, Stage
 from .settings import Settings
 
@@ -82,9 +82,16 @@ class Explicit(ABC):
     def read(self, point: Array) -> Array:
         """The choice that the variables now hold."""
 
-    def place(self, point: Array, choice: Array) -> bool:
-        """Put a choice found elsewhere into a continuous Pyomo model, if that can be done."""
-        return False
+    def place(self, point: Array, choice: Array) -> None:
+        """Put a native choice into the model. Needed only where the stage `has_duals`."""
+        raise NotImplementedError
+
+    def optimality_at(self, point: Array, choice: Array) -> Optimality:
+        """The multipliers that best explain a native choice, and the residuals that they leave."""
+        from .backends import compiled, kkt
+
+        self.place(point, choice)
+        return kkt.optimality(compiled.Compiled(self.formulation.model))
 
     def extend(self, settings: Settings) -> None:
         if settings.constraints is not None:

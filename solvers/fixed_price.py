@@ -17,7 +17,9 @@ def allowed_throughout(price: Price, periods: Iterable[int], name: str = "") -> 
     each = [price.at(period, name) for period in periods]
     low, high = max(allowed.low for allowed in each), min(allowed.high for allowed in each)
     if low > high:
-        raise InputError("price: no one price is allowed in every period, so there is no fixed-price policy; widen the limits")
+        raise InputError(
+            "price: no one price is allowed in every period, so there is no fixed-price policy; widen the limits"
+        )
     return Allowed(low, high, (low,) if low == high else each[0].rungs)
 
 

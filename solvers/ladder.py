@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..models.errors import TooLargeError
+from ..models.prices import Allowed
 from ..models.spec import Array
 from .backends.catalogue import Solver
 from .envelope import Envelope, refuse_not_concave
@@ -19,6 +20,7 @@ MOST_OPTIONS = 1000
 class OrderingStage(GridStage):
     """A stage whose choice is an order and, on a ladder, one of a list of options for the prices."""
 
+    allowed: Allowed
     options: Mapping[str, Array]  # for each price's name, its value under each option
     size: float  # a period's demand, roughly
     money: float
@@ -40,6 +42,12 @@ class OrderingStage(GridStage):
     def why_not_concave(self) -> str | None:
         """The reason, if the value may fail to be concave in the order."""
 
+    @property
+    def has_duals(self) -> bool:  # type: ignore[override]
+        return self.allowed.rungs is None or (
+            len(next(iter(self.options.values()))) == 1 and not self.why_not_concave()
+        )
+
     def describe(self, point: Array) -> str:
         return f"stock {point[0]:g}"
 
@@ -51,7 +59,10 @@ class OrderingStage(GridStage):
             refuse_not_concave(solver, self.period, str(self.why_not_concave()))
         solver.require("milp", "on a price ladder the stage is one")
         if count > MOST_OPTIONS:
-            raise TooLargeError(f"price.ladder: gives {count:,} choices of prices, and the explicit model takes {MOST_OPTIONS:,}; use fewer rungs, or native")
+            raise TooLargeError(
+                f"price.ladder: gives {count:,} choices of prices, and the explicit model takes {MOST_OPTIONS:,}; "
+                "use fewer rungs, or native"
+            )
         return Ladder(self, count)
 
     def choice_with(self, order: float, option: int) -> Array:
@@ -131,8 +142,7 @@ class OneOption(Explicit):
     def read(self, point: Array) -> Array:
         return self.stage.choice_with(self.formulation.get("order"), 0)
 
-    def place(self, point: Array, choice: Array) -> bool:
+    def place(self, point: Array, choice: Array) -> None:
         self.load(point)
         self.formulation.names.order.set_value(choice[0])
         self._envelope.touch(choice[:1])
-        return True

@@ -34,4 +34,6 @@ def in_words(size: float) -> str:
 
 def require_memory(needed: float, what: str, remedy: str) -> None:
     if not fits(needed):
-        raise TooLargeError(f"{what} would need {in_words(needed)} of memory, and {in_words(available_bytes())} is free. {remedy}")
+        raise TooLargeError(
+            f"{what} would need {in_words(needed)} of memory, and {in_words(available_bytes())} is free. {remedy}"
+        )

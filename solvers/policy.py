@@ -66,7 +66,9 @@ class TabledPolicy(Policy):
         if self.program.including(point) is self.program:
             return self
         if self.is_constrained:
-            raise InputError("stock: lies beyond the grid of a policy with your own constraints; solve again from that start")
+            raise InputError(
+                "stock: lies beyond the grid of a policy with your own constraints; solve again from that start"
+            )
         if (wider := known.program.including(point)) is not known.program:
             self._wider = known = solve_program(wider, Settings())[0]
         return known
@@ -78,8 +80,14 @@ class TabledPolicy(Policy):
     def decide(self, period: float, state: Any) -> dict[str, Any]:
         policy = self.reaching(state)
         stage, point = policy.stage(period, state)
-        choice = self.program.choice_of(int(period), self.tables, point) if self.is_constrained else stage.best(point).choice
-        note = {} if policy is self else {"note": "This state lies beyond the grid, so the problem was solved again on a wider one."}
+        choice = (
+            self.program.choice_of(int(period), self.tables, point) if self.is_constrained else stage.best(point).choice
+        )
+        note = (
+            {}
+            if policy is self
+            else {"note": "This state lies beyond the grid, so the problem was solved again on a wider one."}
+        )
         return {**stage.decision(point, choice), **note}
 
     def act(self, period: int, state: Batch) -> Batch:
@@ -87,17 +95,25 @@ class TabledPolicy(Policy):
 
     def table(self) -> dict[str, Array]:
         rows = len(self.tables.choices) * self.program.size
-        require_memory(rows * 24 * (self.program.choice_columns + 8), f"A table of {rows:,} rows", "Ask decide for the states that you need")
+        require_memory(
+            rows * 24 * (self.program.choice_columns + 8),
+            f"A table of {rows:,} rows",
+            "Ask decide for the states that you need",
+        )
         periods = [
             {"period": np.full(self.program.size, period), **self.program.columns(choices), "value": values}
-            for period, (values, choices) in enumerate(zip(self.tables.values, self.tables.choices, strict=False), start=1)
+            for period, (values, choices) in enumerate(
+                zip(self.tables.values, self.tables.choices, strict=False), start=1
+            )
         ]
         return {name: np.concatenate([period[name] for period in periods]) for name in periods[0]}
 
     def landmarks(self) -> list[dict[str, float | None]]:
         if self.is_constrained or not self.program.landmarks(1, self.tables):
             return []
-        return [{"period": period, **self.program.landmarks(period, self.tables)} for period in self.problem.all_periods]
+        return [
+            {"period": period, **self.program.landmarks(period, self.tables)} for period in self.problem.all_periods
+        ]
 
     def stored(self) -> tuple[dict[str, Any], dict[str, Array]]:
         facts = {"grid": self.program.layout, "gain": self.tables.gain, "constrained": self.is_constrained}
@@ -106,9 +122,17 @@ class TabledPolicy(Policy):
     @classmethod
     def restore(cls, program: Program, facts: dict[str, Any], arrays: dict[str, Array]) -> "TabledPolicy":
         values, choices, periods = arrays["values"], arrays["choices"], program.problem.last_period
-        if values.shape != (periods + 1, program.size) or choices.shape != (periods, program.size, program.choice_columns):
+        if values.shape != (periods + 1, program.size) or choices.shape != (
+            periods,
+            program.size,
+            program.choice_columns,
+        ):
             raise ValueError("its tables do not fit its grid")
-        return cls(program, Tables(list(values.astype(float, copy=False)), list(choices), facts["gain"]), is_constrained=facts["constrained"])
+        return cls(
+            program,
+            Tables(list(values.astype(float, copy=False)), list(choices), facts["gain"]),
+            is_constrained=facts["constrained"],
+        )
 
 
 def solve_program(program: Program, settings: Settings, *, review: bool = True) -> tuple[TabledPolicy, Worth]:

@@ -33,6 +33,7 @@ class Stage(ABC):
     """One period's problem, given the value of what follows."""
 
     period: float
+    has_duals = False  # whether the native answer can be placed in a continuous model, to find its multipliers
 
     @abstractmethod
     def best(self, point: Array) -> Answer:

@@ -50,7 +50,9 @@ class Recursion:
             residuals.append(most - least)
             if residuals[-1] <= allowed:
                 break
-            if not np.isfinite(residuals[-1]) or _is_stuck(residuals, 40 * PATIENCE if self.settings.solver.is_native else 4 * PATIENCE, 0.999):
+            if not np.isfinite(residuals[-1]) or _is_stuck(
+                residuals, 40 * PATIENCE if self.settings.solver.is_native else 4 * PATIENCE, 0.999
+            ):
                 break
             # A policy that cycles makes the plain iteration cycle too; averaging with the last values breaks that.
             is_damped = is_damped or _is_stuck(residuals, PATIENCE, 0.9)
@@ -63,7 +65,12 @@ class Recursion:
             )
         gain = (least + most) / 2
         weight = 1.0 if problem.is_average else 1 / (1 - problem.discount)
-        self.evidence = {"converged": True, "iterations": iteration, "residual": most - least, "value_error_bound": weight * (most - least) / 2}
+        self.evidence = {
+            "converged": True,
+            "iterations": iteration,
+            "residual": most - least,
+            "value_error_bound": weight * (most - least) / 2,
+        }
         if not problem.is_average:
             following += weight * gain
             values += problem.discount * weight * gain

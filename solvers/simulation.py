@@ -43,7 +43,9 @@ class Simulation:
         return {key: value for key, value in asdict(self).items() if key != "profits"}
 
 
-def play(problem: Problem, act: Act, runs: int, rng: np.random.Generator, periods: int) -> Iterator[tuple[Batch, Batch, Flows, Batch]]:
+def play(
+    problem: Problem, act: Act, runs: int, rng: np.random.Generator, periods: int
+) -> Iterator[tuple[Batch, Batch, Flows, Batch]]:
     """Each period's state, action, flows and next state."""
     state = problem.begin(runs, rng)
     for step in range(1, periods + 1):
@@ -54,13 +56,18 @@ def play(problem: Problem, act: Act, runs: int, rng: np.random.Generator, period
         state = following
 
 
-def simulate(problem: Problem, act: Act, runs: int, seed: int, periods: int | None = None, progress: Progress = silent) -> Simulation:
+def simulate(
+    problem: Problem, act: Act, runs: int, seed: int, periods: int | None = None, progress: Progress = silent
+) -> Simulation:
     periods = (periods or ENDLESS) if problem.is_infinite else problem.last_period
     rng = np.random.default_rng(seed)
-    chunks = [
-        _totals(problem, act, min(CHUNK, runs - done), rng, periods, lambda part, done=done: progress("Simulating", (done + part * min(CHUNK, runs - done)) / runs))  # type: ignore[misc]
-        for done in range(0, runs, CHUNK)
-    ]
+    chunks: list[Batch] = []
+
+    def report(part: float) -> None:
+        progress("Simulating", (len(chunks) + part) / math.ceil(runs / CHUNK))
+
+    for done in range(0, runs, CHUNK):
+        chunks.append(_totals(problem, act, min(CHUNK, runs - done), rng, periods, report))
     totals = {key: np.concatenate([chunk[key] for chunk in chunks]) for key in chunks[0]}
     return Simulation(
         runs,
@@ -74,7 +81,9 @@ def simulate(problem: Problem, act: Act, runs: int, seed: int, periods: int | No
     )
 
 
-def _totals(problem: Problem, act: Act, runs: int, rng: np.random.Generator, periods: int, progress: Callable[[float], None]) -> Batch:
+def _totals(
+    problem: Problem, act: Act, runs: int, rng: np.random.Generator, periods: int, progress: Callable[[float], None]
+) -> Batch:
     skipped = periods // 4 if problem.is_infinite else 0
     totals = {key: np.zeros(runs) for key in ("profit", *UNITS)}
     discounted = np.zeros(runs)

@@ -14,7 +14,7 @@ from .memory import available_bytes, fits, in_words
 from .program import Program, Review, Tables
 from .simulation import play
 
-MOST_CHOSEN_POINTS = 2000
+MOST_CHOSEN_POINTS = 2400
 WIDENINGS = 12
 # The share of simulated periods that may begin beyond the grid, where values are extended by a straight line.
 STRAY = 1e-3
@@ -50,6 +50,10 @@ class StockProgram(Program):
     def natural_step(self, width: float) -> float:
         """A step fine enough for a grid of this width."""
 
+    def coarse_step(self) -> float:
+        """The step past which the result deserves a warning."""
+        return 5 * self.natural_step(math.inf)
+
     @abstractmethod
     def presses_on_top(self, tables: Tables) -> bool:
         """Whether the top of the grid held back an order."""
@@ -61,7 +65,9 @@ class StockProgram(Program):
     def _lay_out(self, low: float, top: float) -> dict[str, Any]:
         grid, start = self.problem.grid, self.locate(self.problem.opening_state)[0]
         if grid.max_stock is not None and start > grid.max_stock:
-            raise InputError(f"start.stock: {start:g} is above grid.max_stock, {grid.max_stock:g}; raise or remove that")
+            raise InputError(
+                f"start.stock: {start:g} is above grid.max_stock, {grid.max_stock:g}; raise or remove that"
+            )
         top = grid.max_stock or max(top, start)
         step = grid.step or round_step(max(self.natural_step(top - low), 2 * (top - low) / MOST_CHOSEN_POINTS))
         below, above = math.ceil(-low / step - 1e-9), max(math.ceil(top / step - 1e-9), 2)
@@ -69,7 +75,8 @@ class StockProgram(Program):
         if points > STOCK_POINTS or not fits(points * bytes_a_point):
             most = min(STOCK_POINTS, available_bytes() / bytes_a_point)
             raise TooLargeError(
-                f"grid.step: a step of {step:g} gives {points:,} states a period and needs {in_words(points * bytes_a_point)}; "
+                f"grid.step: a step of {step:g} gives {points:,} states a period and needs "
+                f"{in_words(points * bytes_a_point)}; "
                 f"at most {most:,.0f} states fit. Use grid.step = {round_step(2.1 * (top - low) / most):g} or more"
             )
         return {"step": step, "points": points, "below_zero": below}
@@ -85,7 +92,9 @@ class StockProgram(Program):
     def including(self, point: Array) -> Program:
         limit = self.problem.grid.max_stock
         if limit is not None and point[0] > limit:
-            raise InputError(f"stock: {point[0]:g} is above grid.max_stock, {limit:g}; raise or remove that, and solve again")
+            raise InputError(
+                f"stock: {point[0]:g} is above grid.max_stock, {limit:g}; raise or remove that, and solve again"
+            )
         return self if point[0] <= self.top * (1 + 1e-12) else self._widened(self.low, 1.1 * point[0])
 
     def act(self, period: int, tables: Tables, state: Batch) -> Batch:
@@ -106,7 +115,9 @@ class StockProgram(Program):
         problem = self.problem
         periods = 30 if problem.is_infinite else problem.last_period
         runs = max(20, min(1000, 20_000 // periods))
-        path = play(problem, lambda period, state: self.act(period, tables, state), runs, np.random.default_rng(0), periods)
+        path = play(
+            problem, lambda period, state: self.act(period, tables, state), runs, np.random.default_rng(0), periods
+        )
         return [(state, action) for state, action, _, _ in path]
 
     def cautions(self, visits: list[tuple[Batch, Batch]]) -> list[str]:
@@ -123,11 +134,23 @@ class StockProgram(Program):
             return Review(wider=self._widened(low, max(2 * self.top, stocks.max()) if at_top else self.top))
         warnings = self.cautions(visits)
         if at_top or at_bottom:
-            remedy = "Raise grid.max_stock, or remove it." if is_users and at_top else "Check that stock has a cost to hold."
-            warnings.append(f"The policy reaches the edge of the stock grid ({self.cap if at_top else self.low:g}), so a better one may lie beyond. {remedy}")
-        if self.step > 5 * self.natural_step(math.inf):
-            warnings.append(f"The grid's step, {self.step:g}, is coarse beside the uncertainty in demand. Set a smaller grid.step to check the result.")
-        evidence = {"grid_step": self.step, "grid_range": [self.low, self.top], "grid_edge_hit": bool(at_top or at_bottom)}
+            remedy = (
+                "Raise grid.max_stock, or remove it." if is_users and at_top else "Check that stock has a cost to hold."
+            )
+            warnings.append(
+                f"The policy reaches the edge of the stock grid ({self.cap if at_top else self.low:g}), "
+                f"so a better one may lie beyond. {remedy}"
+            )
+        if self.step > self.coarse_step():
+            warnings.append(
+                f"The grid's step, {self.step:g}, is coarse beside the uncertainty in demand. "
+                "Set a smaller grid.step to check the result."
+            )
+        evidence = {
+            "grid_step": self.step,
+            "grid_range": [self.low, self.top],
+            "grid_edge_hit": bool(at_top or at_bottom),
+        }
         return Review(evidence, warnings)
 
     def strays_below(self, tables: Tables, stocks: Array) -> bool:

@@ -45,7 +45,9 @@ class Solver:
         if kind not in self.kinds and not self.is_native:
             suited = ("conic", "nlp") if kind in ("conic", "nlp") else (kind,)
             others = [solver.name for solver in SOLVERS.values() if set(suited) & set(solver.kinds)]
-            raise InputError(f"solver: {self.name} cannot solve {KINDS[kind]}, and {because}. Use native, {', '.join(others)}")
+            raise InputError(
+                f"solver: {self.name} cannot solve {KINDS[kind]}, and {because}. Use native, {', '.join(others)}"
+            )
 
     def attach(self, formulation: Formulation, options: Mapping[str, Any]) -> Backend:
         backend: type[Backend]
@@ -81,7 +83,14 @@ SOLVERS = {
         Solver("gurobi", ("lp", "milp"), "cvxpy", "gurobipy", "pip install gurobipy", "TimeLimit"),
         Solver("cplex", ("lp", "milp"), "cvxpy", "cplex", "pip install cplex", "timelimit"),
         Solver("xpress", ("lp", "milp"), "cvxpy", "xpress", "pip install xpress", "timelimit"),
-        Solver("mosek", ("lp", "milp", "conic"), "cvxpy", "mosek", "pip install mosek, and a licence", "MSK_DPAR_OPTIMIZER_MAX_TIME"),
+        Solver(
+            "mosek",
+            ("lp", "milp", "conic"),
+            "cvxpy",
+            "mosek",
+            "pip install mosek, and a licence",
+            "MSK_DPAR_OPTIMIZER_MAX_TIME",
+        ),
     )
 }
 

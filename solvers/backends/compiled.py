@@ -33,7 +33,9 @@ class Compiled:
         self.units = np.array([1 / model.scaling_factor.get(variable, 1) for variable in self.variables])
         self.integer = np.array([not variable.is_continuous() for variable in self.variables])
         bounds = np.array([variable.bounds for variable in self.variables], dtype=float).T / self.units
-        self.least, self.most = (np.where(np.isnan(side), end, side) for side, end in zip(bounds, (-np.inf, np.inf), strict=True))
+        self.least, self.most = (
+            np.where(np.isnan(side), end, side) for side, end in zip(bounds, (-np.inf, np.inf), strict=True)
+        )
         self.refresh()
 
     def _read(self, bodies: list[Any]) -> None:
@@ -54,7 +56,9 @@ class Compiled:
         upper = [np.inf if row.upper is None else row.upper for row in self.constraints]
         numbers = [*linear.values(), *constants, *lower, *upper]
         is_plain = np.array([type(number) in native_numeric_types for number in numbers])
-        self._numbers = np.array([number if plain else 0 for number, plain in zip(numbers, is_plain, strict=True)], dtype=float)
+        self._numbers = np.array(
+            [number if plain else 0 for number, plain in zip(numbers, is_plain, strict=True)], dtype=float
+        )
         self._changing = np.flatnonzero(~is_plain)
         self._changes = self._translator.function([numbers[i] for i in self._changing])
         self._rows, self._columns = np.array(list(linear)).T

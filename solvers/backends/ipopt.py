@@ -14,19 +14,38 @@ from . import kkt
 from .base import Backend, Optimality, Outcome, Status, accept
 from .compiled import Compiled
 
-STATUSES: dict[int, Status] = {0: "optimal", 1: "inaccurate", 2: "infeasible", 3: "inaccurate", 4: "unbounded", -1: "limit", -4: "limit"}
+STATUSES: dict[int, Status] = {
+    0: "optimal",
+    1: "inaccurate",
+    2: "infeasible",
+    3: "inaccurate",
+    4: "unbounded",
+    -1: "limit",
+    -4: "limit",
+}
 DEFAULTS = {
     "sb": "yes",
     "print_level": 0,
     "tol": 1e-9,
     "max_iter": 500,
-    "mu_strategy": "adaptive",
     "nlp_scaling_method": "none",
     "bound_relax_factor": 0.0,  # a relaxed bound would let a share, and so a logarithm's argument, go negative
 }
+# On a stage's few dozen rows, the linear solver's precautions take half the time.
+QUICK = {
+    "mu_strategy": "adaptive",
+    "mu_oracle": "probing",
+    "min_refinement_steps": 0,
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 0,
+    "mumps_pivot_order": 0,
+    "mumps_mem_percent": 100,
+}
 
 
-def minimise(callbacks: Any, start: Array, bounds: tuple[Array, ...], options: Mapping[str, Any]) -> tuple[Status, dict[str, Any]]:
+def minimise(
+    callbacks: Any, start: Array, bounds: tuple[Array, ...], options: Mapping[str, Any]
+) -> tuple[Status, dict[str, Any]]:
     """One run of IPOPT. `bounds` are the least and most of the variables, then of the rows."""
     problem = cyipopt.Problem(len(start), len(bounds[2]), callbacks, *bounds)
     for name, value in {**DEFAULTS, **options}.items():
@@ -59,10 +78,10 @@ class Ipopt(Backend):
         model = self.compiled
         model.refresh()
         bounds = (model.least, model.most, model.lower, model.upper)
-        status, found = minimise(self._callbacks, model.point(), bounds, self.options)
+        status, found = minimise(self._callbacks, model.point(), bounds, QUICK | self.options)
         if status != "optimal":
-            # The last state's answer is usually the best start, but it can sit too close to a bound.
-            status, found = minimise(self._callbacks, self._first_start, bounds, {"mu_strategy": "monotone", **self.options})
+            # Once more with every precaution, and not from the last state's answer, which can sit too near a bound.
+            status, found = minimise(self._callbacks, self._first_start, bounds, self.options)
         accept(status, found["status_msg"].decode().rstrip("."))
         model.store(found["x"])
         self._multipliers = np.append(found["mult_g"], found["mult_x_U"] - found["mult_x_L"])

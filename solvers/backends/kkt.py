@@ -38,7 +38,11 @@ def optimality(compiled: Compiled, multipliers: Array | None = None) -> Optimali
         two_sided = (np.isfinite(lower) & np.isfinite(upper) & ~equal)[rows]
         weights[two_sided] = np.maximum(weights[two_sided], 0)
     prices = compiled.shadow_prices(np.bincount(rows, weights, len(levels))[: len(compiled.constraints)])
-    duals = {row.name: float(price) + 0.0 for row, price in zip(compiled.constraints, prices, strict=True) if CUTS not in row.name}
+    duals = {
+        row.name: float(price) + 0.0
+        for row, price in zip(compiled.constraints, prices, strict=True)
+        if CUTS not in row.name
+    }
     return Optimality(duals, residuals(gradient, sides, slack, weights, equal[rows]))
 
 

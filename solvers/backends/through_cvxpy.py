@@ -88,7 +88,9 @@ class Convex(Backend):
         problem, money = self.formulation.model, self.formulation.money
         status = run(problem, self.solver, self.options)
         objective = money * float(problem.solution.opt_val)
-        return Outcome(status, objective, objective + money * _gap(problem, self.solver) if status == "feasible" else None)
+        return Outcome(
+            status, objective, objective + money * _gap(problem, self.solver) if status == "feasible" else None
+        )
 
     def optimality(self) -> Optimality:
         from .kkt import residuals
@@ -134,9 +136,16 @@ class Relay(Backend):
         model = self.compiled
         model.refresh()
         costs, matrix = model.matrices()
-        x = cp.Variable(len(costs), integer=(np.flatnonzero(model.integer),) if model.integer.any() else False, bounds=[model.least, model.most])
+        x = cp.Variable(
+            len(costs),
+            integer=(np.flatnonzero(model.integer),) if model.integer.any() else False,
+            bounds=[model.least, model.most],
+        )
         equal = model.lower == model.upper
-        self._sides = [np.flatnonzero(side) for side in (equal, np.isfinite(model.upper) & ~equal, np.isfinite(model.lower) & ~equal)]
+        self._sides = [
+            np.flatnonzero(side)
+            for side in (equal, np.isfinite(model.upper) & ~equal, np.isfinite(model.lower) & ~equal)
+        ]
         same, upper, lower = self._sides
         self._rows = [
             matrix[same] @ x == model.upper[same] if len(same) else None,
@@ -147,7 +156,9 @@ class Relay(Backend):
         status = run(problem, self.solver, self.options)
         model.store(x.value)
         objective = model.in_money(costs @ x.value)
-        return Outcome(status, objective, objective + model.money * _gap(problem, self.solver) if status == "feasible" else None)
+        return Outcome(
+            status, objective, objective + model.money * _gap(problem, self.solver) if status == "feasible" else None
+        )
 
     def optimality(self) -> Optimality:
         from .kkt import optimality

@@ -24,7 +24,10 @@ class BaseStockEngine(Engine):
         if allowed.rungs is not None:
             return pinned(prices[best])
         low, high = prices[max(best - 1, 0)], prices[min(best + 1, len(prices) - 1)]
-        # One grid for the whole polish, or its changes would look like bumps in the value. The cheap end needs the most.
+        # One grid for the whole polish, or its changes would look like bumps in the value. The cheap end needs the
+        # most.
         layouts = [solve_program(self.program(pinned(price)), Settings())[0].program.layout for price in (low, high)]
         layout = max(layouts, key=lambda layout: layout["step"] * layout["points"])
-        return pinned(fixed_price.polish(lambda price: self.value_of(pinned(price), settings, layout), low, high, prices[best]))
+        return pinned(
+            fixed_price.polish(lambda price: self.value_of(pinned(price), settings, layout), low, high, prices[best])
+        )

@@ -28,12 +28,20 @@ class Transformed(Explicit):
         language: Language = "pyomo" if solver.is_native or "nlp" in solver.kinds else solver.language
         solver.require("nlp" if language == "pyomo" else "lp", "over a range of prices the stage is one")
         formulation = transformed_model(demand, stage.allowed, stage.rates.unit, language, stage.size, stage.money)
-        formulation.require("order_within_grid", formulation.names.safety_stock <= formulation.parameter("most_safety_stock"), stage.size)
+        formulation.require(
+            "order_within_grid",
+            formulation.names.safety_stock <= formulation.parameter("most_safety_stock"),
+            stage.size,
+        )
         formulation.set("constant", stage.constant)
         formulation.set("most_safety_stock", program.top + 1e-3 * stage.size)
 
         self._lever = Lever.of(demand)
-        self._w = stage.kernel.w if solver.is_native else piecewise(program.low, program.step, concave_majorant(stage.outcome))
+        self._w = (
+            stage.kernel.w
+            if solver.is_native
+            else piecewise(program.low, program.step, concave_majorant(stage.outcome))
+        )
         levers = sorted(self._lever.curve.levels([stage.allowed.low, stage.allowed.high]))
         self._box = [(program.low - float(stage.kernel.means.max()), program.top + 1e-3 * stage.size), levers]
         arguments = ["safety_stock", "lever"] if self._lever.name == "spread" else ["safety_stock"]
@@ -42,16 +50,22 @@ class Transformed(Explicit):
         if language == "cvxpy":
             self.approximations.append(Envelope(formulation, "riskless_profit", ["lever"], self._riskless, [levers]))
             if self._lever.name != "mean":
-                self.approximations.append(Envelope(formulation, "mean_demand", ["lever"], self._means, [levers], stage.money / stage.size))
+                self.approximations.append(
+                    Envelope(formulation, "mean_demand", ["lever"], self._means, [levers], stage.money / stage.size)
+                )
             self._tangent_at(np.mean(levers))
 
     def _refuse_if_conditions_fail(self) -> None:
         stage = self.stage
         prices = stage.kernel.prices[1:-1]
-        margins = conditions(stage.demand, prices) | {"the concavity of riskless profit": riskless_margin(stage.demand, stage.rates.unit, prices)}
+        margins = conditions(stage.demand, prices) | {
+            "the concavity of riskless profit": riskless_margin(stage.demand, stage.rates.unit, prices)
+        }
         for name, margin in margins.items():
             if margin.min() < -1e-9:
-                refuse_not_concave(self._solver, stage.period, f"{name} fails at the price {prices[margin.argmin()]:.4g}")
+                refuse_not_concave(
+                    self._solver, stage.period, f"{name} fails at the price {prices[margin.argmin()]:.4g}"
+                )
 
     def extend(self, settings: Settings) -> None:
         super().extend(settings)
@@ -71,14 +85,19 @@ class Transformed(Explicit):
             return np.clip(self._lever.curve.inverse(np.clip(levers, *self._box[1])), allowed.low, allowed.high)
 
     def _slopes(self, levers: Array) -> tuple[Array, Array, Array, Array]:
-        """Price and mean demand, each with its derivative in the lever; just inside the limits, where some are infinite."""
+        """Price and mean demand, each with its derivative in the lever. At a price limit some are infinite."""
         allowed = self.stage.allowed
         inset = 1e-7 * (allowed.high - allowed.low)
         price = np.clip(self._price(levers), allowed.low + inset, allowed.high - inset)
         price_slope = 1 / self._lever.curve.derivatives(price)[0]
         mean_slope = self.stage.demand.mean.derivatives(price)[0] * price_slope
         beyond = levers - self._lever.curve(price)
-        return price + price_slope * beyond, price_slope, self.stage.demand.mean(price) + mean_slope * beyond, mean_slope
+        return (
+            price + price_slope * beyond,
+            price_slope,
+            self.stage.demand.mean(price) + mean_slope * beyond,
+            mean_slope,
+        )
 
     def _outcomes(self, points: Array) -> Array:
         scales = points[:, 1].copy() if points.shape[1] == 2 else np.full(len(points), self.stage.kernel.scales[0])
@@ -102,14 +121,13 @@ class Transformed(Explicit):
         order = self.formulation.get("safety_stock") + float(self.stage.demand.mean.levels(price)) - point[0]
         return np.array([min(max(order, 0.0), self.stage.most_order(point[0])), price])
 
-    def place(self, point: Array, choice: Array) -> bool:
+    def place(self, point: Array, choice: Array) -> None:
         self.load(point)
         safety_stock = point[0] + choice[0] - float(self.stage.demand.mean.levels(choice[1]))
         lever = max(float(self._lever.curve.levels(choice[1])), 1e-12 * self._box[1][1])
         self.formulation.names.safety_stock.set_value(safety_stock)
         self.formulation.names.lever.set_value(lever)
         self._outcome.touch([safety_stock, lever][: 1 + (self._lever.name == "spread")])
-        return True
 
     # In CVXPY, `price` and `order` are tangents that must follow the answer, if the user's constraints name them.
 
@@ -119,7 +137,10 @@ class Transformed(Explicit):
     def gap(self) -> float:
         price, _, mean, _ = self._slopes(np.array(self.formulation.get("lever")))
         order = self.formulation.get("safety_stock") + mean - self.formulation.get("stock")
-        misses = abs(self.formulation.get("price") - price) / self.stage.allowed.high, abs(self.formulation.get("order") - order) / self.stage.size
+        misses = (
+            abs(self.formulation.get("price") - price) / self.stage.allowed.high,
+            abs(self.formulation.get("order") - order) / self.stage.size,
+        )
         return float(self.stage.money * sum(misses))
 
     def refine(self) -> None:

@@ -37,17 +37,25 @@ class BaseStockProgram(StockProgram):
         super().__init__(problem, layout)
 
     def _survey(self, problem: BaseStock) -> None:
-        """Size everything by the price that would be best if demand were certain."""
+        """Size everything by the price that would be best if each deviation of demand had a fixed cost."""
         lows, highs, deviations, turnovers = [], [], [], []
         for period in problem.distinct_periods:
-            demand, rates, prices = problem.demand.at(period), problem.costs.at(period), price_lattice(problem.price.at(period), 129)
+            demand, rates, prices = (
+                problem.demand.at(period),
+                problem.costs.at(period),
+                price_lattice(problem.price.at(period), 129),
+            )
             means = demand.mean.levels(prices)
-            price = prices[np.argmax((prices - rates.unit) * means)]
+            overage = rates.holding + (rates.unit if problem.terminal == "zero" else 0) / problem.last_period
+            risk = 0.7 * min(math.sqrt(overage * rates.shortage), rates.shortage) * demand.sd(prices)
+            price = prices[np.argmax((prices - rates.unit) * means - risk)]
             low, high = demand.quantile(price, np.array([1e-3, 1 - 1e-3]))
             lows.append(low)
             highs.append(high)
             deviations.append(float(demand.sd(price)) or math.inf)
-            turnovers.append((price + rates.unit + rates.holding + rates.shortage) * (demand.mean.levels(price) + demand.sd(price)))
+            turnovers.append(
+                (price + rates.unit + rates.holding + rates.shortage) * (demand.mean.levels(price) + demand.sd(price))
+            )
         self.quantity = float(max(highs)) or 1.0
         self.money = float(max(turnovers)) or 1.0
         self._least_demand, self._deviation = float(min(lows)), min(deviations)
@@ -78,7 +86,10 @@ class BaseStockProgram(StockProgram):
         return np.maximum(left + slope * past, 0)
 
     def presses_on_top(self, tables: Tables) -> bool:
-        return any(((choices[:, 0] > 1e-3 * self.step) & (self.stocks + choices[:, 0] > self.cap - 1e-3 * self.step)).any() for choices in tables.choices)
+        return any(
+            ((choices[:, 0] > 1e-3 * self.step) & (self.stocks + choices[:, 0] > self.cap - 1e-3 * self.step)).any()
+            for choices in tables.choices
+        )
 
     def strays_below(self, tables: Tables, stocks: Array) -> bool:
         """A straight line is exact below the base stock, and wherever else the value has stopped bending."""
@@ -96,7 +107,7 @@ class BaseStockProgram(StockProgram):
         if chance <= 0.01:
             return []
         return [
-            f"At the price {price:.4g}, the model gives demand a {chance:.0%} chance of being negative, and counts that as "
+            f"At the price {price:.4g}, the model's demand is negative {chance:.0%} of the time, which counts as "
             "returns. For skewed sales, use gamma noise or a table."
         ]
 

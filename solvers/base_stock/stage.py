@@ -23,17 +23,29 @@ class BaseStockStage(OrderingStage):
     def __init__(self, program: "BaseStockProgram", period: int, following: Array, prices: Array) -> None:
         problem, stocks = program.problem, program.stocks
         self.program, self.period, self.size, self.money = program, period, program.quantity, program.money
-        self.demand, self.allowed, self.rates = problem.demand.at(period), problem.price.at(period), problem.costs.at(period)
+        self.demand, self.allowed, self.rates = (
+            problem.demand.at(period),
+            problem.price.at(period),
+            problem.costs.at(period),
+        )
         self.options = {"price": prices}
         self.constant = problem.discount * float(following[0])
         # W(u): holding or shortage on what is left, and the discounted future.
-        self.outcome = problem.discount * following - self.constant - np.maximum(self.rates.holding * stocks, -self.rates.shortage * stocks)
+        self.outcome = (
+            problem.discount * following
+            - self.constant
+            - np.maximum(self.rates.holding * stocks, -self.rates.shortage * stocks)
+        )
         noise = tabulate(self.demand.noise)
         # Discrete noise puts small kinks between the big peaks, so it gets a closer scan.
         stride = 0 if self.allowed.rungs is not None else 32 if noise.kind == ATOMS else 128
         w = piecewise(program.low, program.step, self.outcome)
         self.kernel = kernels.Period(prices, *self._moments(prices), stride, self.rates.unit, w, noise)
         self._peaks_by_option: dict[int, Array] = {}
+
+    @property
+    def has_duals(self) -> bool:  # type: ignore[override]
+        return super().has_duals and (self.demand.noise is not None or self.allowed.rungs is not None)
 
     def _moments(self, prices: Any) -> tuple[Array, Array]:
         """The mean, and what the kernels scale the noise by: for Poisson demand, the mean again."""
@@ -64,7 +76,9 @@ class BaseStockStage(OrderingStage):
         for peak in self._peaks:
             chosen[(peak[0] > stocks) & (peak[1] > chosen[:, 1] + 1e-12 * self.money)] = peak
         values = self.constant + self.rates.unit * stocks + chosen[:, 1]
-        return Sweep(values, np.column_stack([chosen[:, 0] - stocks, np.clip(chosen[:, 2], self.allowed.low, self.allowed.high)]))
+        return Sweep(
+            values, np.column_stack([chosen[:, 0] - stocks, np.clip(chosen[:, 2], self.allowed.low, self.allowed.high)])
+        )
 
     def sweep(self) -> Sweep:
         rows = self._grid_rows.copy()
@@ -84,7 +98,12 @@ class BaseStockStage(OrderingStage):
     def decision(self, point: Array, choice: Array) -> dict[str, Any]:
         order, price = map(float, choice)
         order = order if order > 1e-6 * self.size else 0.0
-        return {"price": price, "order": order, "order_up_to": float(point[0]) + order, "expected_demand": float(self.demand.mean.levels(price))}
+        return {
+            "price": price,
+            "order": order,
+            "order_up_to": float(point[0]) + order,
+            "expected_demand": float(self.demand.mean.levels(price)),
+        }
 
     def explicit(self, solver: Solver) -> Explicit:
         if self.allowed.rungs is not None:
@@ -95,13 +114,17 @@ class BaseStockStage(OrderingStage):
 
     def profits(self, stock: float, option: int, orders: Array) -> Array:
         kernel = self.kernel
-        found = tangents(kernel.w, kernel.noise, stock + orders - kernel.means[option], np.full(len(orders), kernel.scales[option]))
+        found = tangents(
+            kernel.w, kernel.noise, stock + orders - kernel.means[option], np.full(len(orders), kernel.scales[option])
+        )
         revenue = kernel.prices[option] * kernel.means[option]
         return np.column_stack([revenue - kernel.unit_cost * orders + found[:, 0], found[:, 1] - kernel.unit_cost])
 
     def order_peaks(self, stock: float, option: int) -> Array:
         if option not in self._peaks_by_option:
-            alone = self.kernel._replace(**{key: getattr(self.kernel, key)[option : option + 1] for key in ("prices", "means", "scales")})
+            alone = self.kernel._replace(
+                **{key: getattr(self.kernel, key)[option : option + 1] for key in ("prices", "means", "scales")}
+            )
             peaks = kernels.peaks(alone, self._rows(alone, self._levels))
             self._peaks_by_option[option] = peaks[np.argsort(-peaks[:, 1]), 0]
         levels = self._peaks_by_option[option]

@@ -18,7 +18,9 @@ class FreshOldEngine(Engine):
         return FreshOldProgram(problem, layout)
 
     def pin_price(self, problem: FreshOld, settings: Settings) -> FreshOld:
-        fresh, old = (fixed_price.allowed_throughout(problem.price, problem.distinct_periods, name) for name in PRODUCTS)
+        fresh, old = (
+            fixed_price.allowed_throughout(problem.price, problem.distinct_periods, name) for name in PRODUCTS
+        )
 
         def pinned(prices: Array) -> FreshOld:
             return problem.replace(price={"fixed": {"fresh": max(prices), "old": min(prices)}}, policy="optimal")
@@ -43,6 +45,18 @@ class FreshOldEngine(Engine):
         # Pricing the old product out of sight is a plateau on which a search stalls, so there is a second start.
         for start in np.argsort(values)[::-1][:2]:
             inwards = np.where(pairs[start] > (fresh.low + fresh.high) / 2, -reach, reach)
-            options = {"initial_simplex": np.vstack([pairs[start], pairs[start] + np.diag(inwards)]), "xatol": 1e-3 * reach, "fatol": np.inf}
-            found.append(minimize(lambda prices: -value(prices), pairs[start], method="Nelder-Mead", bounds=[(fresh.low, fresh.high)] * 2, options=options))
+            options = {
+                "initial_simplex": np.vstack([pairs[start], pairs[start] + np.diag(inwards)]),
+                "xatol": 1e-3 * reach,
+                "fatol": np.inf,
+            }
+            found.append(
+                minimize(
+                    lambda prices: -value(prices),
+                    pairs[start],
+                    method="Nelder-Mead",
+                    bounds=[(fresh.low, fresh.high)] * 2,
+                    options=options,
+                )
+            )
         return pinned(min(found, key=lambda result: result.fun).x)

@@ -25,10 +25,14 @@ class InShares(Explicit):
         formulation = share_model(problem, int(stage.period), language, stage.size, stage.money)
         least_customers = max(stage.kernel.customers.low, 0.0)
         names = formulation.names
-        formulation.require("order_within_grid", names.order - least_customers * names.fresh_share <= stage.program.cap, stage.size)
+        formulation.require(
+            "order_within_grid", names.order - least_customers * names.fresh_share <= stage.program.cap, stage.size
+        )
         formulation.set("constant", stage.constant)
         self._solver = solver
-        self._fresh = stage.kernel.fresh if solver.is_native else stage.with_noise(concave_majorant(stage.outcome), "fresh")
+        self._fresh = (
+            stage.kernel.fresh if solver.is_native else stage.with_noise(concave_majorant(stage.outcome), "fresh")
+        )
         box = [(0, stage.most_order(0)), (0, stage.kernel.most_share)]
         self._envelopes = [Envelope(formulation, "fresh_outcome", ["order", "fresh_share"], self._fresh_outcomes, box)]
         if problem.sells_old:
@@ -67,7 +71,7 @@ class InShares(Explicit):
         old = fresh if self.stage.problem.policy in ("one-price", "fresh-only") else price("old", logit.old, fresh)
         return np.array([max(get("order"), 0.0), fresh, old])
 
-    def place(self, point: Array, choice: Array) -> bool:
+    def place(self, point: Array, choice: Array) -> None:
         self.load(point)
         names = self.formulation.names
         fresh, old, nothing = (max(float(share), 1e-300) for share in self.stage.logit.shares(*choice[1:]))
@@ -78,4 +82,3 @@ class InShares(Explicit):
         if self.stage.problem.sells_old:
             names.old_share.set_value(old)
             self._envelopes[1].touch([old])
-        return True

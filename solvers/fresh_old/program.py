@@ -34,14 +34,18 @@ class FreshOldProgram(StockProgram):
             turnovers.append((prices[best] + rates.unit) * (shares[best] * customers.mean + noise / 4))
         self.quantity = max(float(max(quantities)), 1e-9) if max(quantities) > 0 else 1.0
         self.money = max(float(max(turnovers)), 1e-9) if max(turnovers) > 0 else 1.0
-        self._is_smooth = problem.demand.customers.at(1).atoms is None
+        atoms = problem.demand.customers.at(1).atoms
+        self._is_smooth = atoms is None or len(atoms[0]) > 20
 
     def natural_range(self) -> tuple[float, float]:
         return 0.0, self.quantity
 
     def natural_step(self, width: float) -> float:
-        # A discrete number of customers leaves the value's kinks unsmoothed.
-        return min(width, 3 * self.quantity) / (150 if self._is_smooth else 300)
+        # Few possible numbers of customers leave the value's kinks unsmoothed.
+        return min(width, 3 * self.quantity) / (200 if self._is_smooth else 800)
+
+    def coarse_step(self) -> float:
+        return self.quantity / 20
 
     def terminal(self) -> Array:
         return -self.problem.costs.at(self.problem.last_period).disposal * self.stocks
@@ -64,4 +68,8 @@ class FreshOldProgram(StockProgram):
         return False
 
     def columns(self, choices: Array) -> dict[str, Array]:
-        return {name: column for name, column in super().columns(choices).items() if self.problem.sells_old or name != "old_price"}
+        return {
+            name: column
+            for name, column in super().columns(choices).items()
+            if self.problem.sells_old or name != "old_price"
+        }

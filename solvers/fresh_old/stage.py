@@ -26,7 +26,11 @@ class FreshOldStage(OrderingStage):
     def __init__(self, program: "FreshOldProgram", period: int, following: Array) -> None:
         self.problem = problem = program.problem
         self.program, self.period, self.size, self.money = program, period, program.quantity, program.money
-        self.logit, self.allowed, self.rates = problem.logit(period), problem.price.at(period, "fresh"), problem.costs.at(period)
+        self.logit, self.allowed, self.rates = (
+            problem.logit(period),
+            problem.price.at(period, "fresh"),
+            problem.costs.at(period),
+        )
         self.constant = problem.discount * float(following[0])
         customers = problem.demand.customers.at(period)
         # W(u): shortage below zero; above it, holding and the discounted future, or else disposal.
@@ -59,7 +63,9 @@ class FreshOldStage(OrderingStage):
         # Knots close enough to follow the noise, and closer still where no other randomness smooths them.
         wanted = noise.sd / (8 if self.problem.demand.customers.at(int(self.period)).atoms is None else 64)
         span = step * (len(values) - 3) + high - low
-        fine = max(step / math.ceil(step / wanted) if len(values) > 3 else wanted / 2, span / (4 * self.program.size + 1000))
+        fine = max(
+            step / math.ceil(step / wanted) if len(values) > 3 else wanted / 2, span / (4 * self.program.size + 1000)
+        )
         levels = fine * np.arange(math.floor(low / fine) - 1, math.ceil((low + span) / fine) + 2)
         return piecewise(levels[0], fine, expect_each(w, tabulate(noise), levels, 1.0))
 
@@ -79,14 +85,22 @@ class FreshOldStage(OrderingStage):
 
     def _answers(self, stocks: Array) -> Sweep:
         if self.allowed.rungs is not None:
-            values, chosen = kernels.best_options(self.kernel, self._revenues + self._orders[:, 0], self._old_shares, stocks)
-            return Sweep(self.constant + values, np.column_stack([self._orders[chosen, 1], *(p[chosen] for p in self.options.values())]))
+            values, chosen = kernels.best_options(
+                self.kernel, self._revenues + self._orders[:, 0], self._old_shares, stocks
+            )
+            return Sweep(
+                self.constant + values,
+                np.column_stack([self._orders[chosen, 1], *(p[chosen] for p in self.options.values())]),
+            )
         rows = np.empty((len(stocks), 4))
         if self.problem.policy in ("one-price", "fresh-only"):
             kernels.one_price(self.kernel, self._by_share, stocks, rows)
         else:
             tables = self._by_share, kernels.tabulate_old_shares(self.kernel, self._by_share[0])
-            in_parallel(lambda first, every: kernels.two_prices(self.kernel, *tables, stocks, rows, first, every), len(stocks) > 100)
+            in_parallel(
+                lambda first, every: kernels.two_prices(self.kernel, *tables, stocks, rows, first, every),
+                len(stocks) > 100,
+            )
         return Sweep(self.constant + rows[:, 0], rows[:, 1:].copy())
 
     def sweep(self) -> Sweep:
@@ -98,9 +112,16 @@ class FreshOldStage(OrderingStage):
 
     def evaluate(self, point: Array, choice: Array) -> float:
         (order, fresh_price, old_price), kernel = choice, self.kernel
-        fresh, old, _ = self.logit.shares(fresh_price, old_price)
-        outcomes = expect(kernel.fresh, kernel.customers, order, fresh) + expect(kernel.old, kernel.customers, point[0], old)
-        return float(self.constant + kernel.customers.mean * (fresh_price * fresh + old_price * old) - kernel.unit_cost * order + outcomes)
+        fresh, old, _ = map(float, self.logit.shares(fresh_price, old_price))
+        outcomes = expect(kernel.fresh, kernel.customers, order, fresh) + expect(
+            kernel.old, kernel.customers, point[0], old
+        )
+        return float(
+            self.constant
+            + kernel.customers.mean * (fresh_price * fresh + old_price * old)
+            - kernel.unit_cost * order
+            + outcomes
+        )
 
     def decision(self, point: Array, choice: Array) -> dict[str, Any]:
         names = PRODUCTS if self.problem.sells_old else PRODUCTS[:1]
@@ -143,4 +164,6 @@ class FreshOldStage(OrderingStage):
 
     def why_not_concave(self) -> str | None:
         is_concave = (concave_majorant(self.outcome) - self.outcome).max() <= 1e-4 * self.money
-        return self.why_costs_not_concave() or (None if is_concave else "the value of the later periods is not concave in stock")
+        return self.why_costs_not_concave() or (
+            None if is_concave else "the value of the later periods is not concave in stock"
+        )

@@ -38,7 +38,9 @@ def best_price(period: Period, level: float) -> tuple[float, float]:
     scan = np.empty(last // max(stride, 1) + 1)
     for i in range(len(scan)):
         k = i * max(stride, 1)
-        scan[i] = period.prices[k] * period.means[k] + expect(period.w, period.noise, level - period.means[k], period.scales[k])
+        scan[i] = period.prices[k] * period.means[k] + expect(
+            period.w, period.noise, level - period.means[k], period.scales[k]
+        )
     best, price = -np.inf, 0.0
     for i in range(len(scan)):
         if stride == 0:

@@ -125,7 +125,12 @@ def _finish(period: Period, orders: Array, stock: float, fresh_price: float, old
         start = orders[i] + (_position(period, fresh) - i) * (orders[i + 1] - orders[i])
         value, order = _refine_order(period, fresh, low, high, min(max(start, low), high))
     revenue = period.customers.mean * (fresh_price * fresh + old_price * old)
-    row[0], row[1], row[2], row[3] = revenue + value + expect(period.old, period.customers, stock, old), order, fresh_price, old_price
+    row[0], row[1], row[2], row[3] = (
+        revenue + value + expect(period.old, period.customers, stock, old),
+        order,
+        fresh_price,
+        old_price,
+    )
 
 
 @inline
@@ -150,7 +155,9 @@ def _utility_range(period: Period, t: float) -> tuple[float, float]:
 
 
 @kernel
-def _best_utility(period: Period, phi: Array, t: float, low: float, high: float, start: float) -> tuple[float, float, float]:
+def _best_utility(
+    period: Period, phi: Array, t: float, low: float, high: float, start: float
+) -> tuple[float, float, float]:
     """The best of the fresh side near a start, the utility that earns it, and the old share."""
     least, most = _utility_range(period, t)
     low, high = min(max(low, least), most), max(min(high, most), least)
@@ -173,15 +180,19 @@ def tabulate_old_shares(period: Period, phi: Array) -> Array:
         old, rest = 1 / (1 + math.exp(-t)), 1 / (1 + math.exp(t))
         for j in range(SCAN):
             scan[j] = _fresh_side(period, phi, t, old, rest, _spaced(least, most, j / (SCAN - 1)))
-        j = np.argmax(scan)
+        j = int(np.argmax(scan))
         low, high = _spaced(least, most, (j - 1) / (SCAN - 1)), _spaced(least, most, (j + 1) / (SCAN - 1))
         table[i, 0] = t
-        table[i, 1], table[i, 2], table[i, 3] = _best_utility(period, phi, t, low, high, _spaced(least, most, j / (SCAN - 1)))
+        table[i, 1], table[i, 2], table[i, 3] = _best_utility(
+            period, phi, t, low, high, _spaced(least, most, j / (SCAN - 1))
+        )
     return table
 
 
 @kernel
-def two_prices(period: Period, by_share: Array, by_old: Array, stocks: Array, rows: Array, first: int, every: int) -> None:
+def two_prices(
+    period: Period, by_share: Array, by_old: Array, stocks: Array, rows: Array, first: int, every: int
+) -> None:
     """Fill rows of (value, order, fresh price, old price)."""
     scan, phi = np.empty(SCAN), by_share[0]
     for state in range(first, len(stocks), every):
@@ -203,7 +214,9 @@ def two_prices(period: Period, by_share: Array, by_old: Array, stocks: Array, ro
             if search.value > best:
                 best, best_t, best_u = search.value, search.best, u
         fresh_price = min(max((period.fresh_quality - best_u) / period.sensitivity, period.low), period.high)
-        old_price = min(max((period.old_quality - best_t - _softplus(best_u)) / period.sensitivity, period.low), fresh_price)
+        old_price = min(
+            max((period.old_quality - best_t - _softplus(best_u)) / period.sensitivity, period.low), fresh_price
+        )
         _finish(period, by_share[1], stocks[state], fresh_price, old_price, rows[state])
 
 
@@ -220,7 +233,9 @@ def one_price(period: Period, by_share: Array, stocks: Array, rows: Array) -> No
     quality, beta = max(period.fresh_quality, period.old_quality), period.sensitivity
     prices, scan = np.empty(SCAN), np.empty(SCAN)
     for i in range(SCAN):
-        prices[i] = (quality + _spaced(beta * period.low - quality, beta * period.high - quality, i / (SCAN - 1))) / beta
+        prices[i] = (
+            quality + _spaced(beta * period.low - quality, beta * period.high - quality, i / (SCAN - 1))
+        ) / beta
     prices[0], prices[-1] = period.low, period.high
     for state in range(len(stocks)):
         for i in range(SCAN):

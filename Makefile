@@ -1,0 +1,27 @@
+# Every target sets up what it needs first: see .ci/setup.
+VENV ?= .venv
+PYTHON = $(VENV)/bin/python
+
+.PHONY: demo test lint bench setup
+
+demo: setup
+	@$(PYTHON) docs/demo.py
+
+# Once IPOPT is installed, its tests may not be skipped.
+test: setup
+	SELLBY_REQUIRE_IPOPT=$$($(PYTHON) -c 'import cyipopt; print(1)' 2>/dev/null) $(PYTHON) -m pytest -q -n auto
+
+# mypy needs the folders arranged as they are installed.
+lint: setup
+	$(PYTHON) -m ruff check .
+	$(PYTHON) -m ruff format --check .
+	rm -rf build/typed && mkdir -p build/typed && cp -rp app build/typed/sellby
+	cp -rp data formulations models solvers build/typed/sellby/
+	$(PYTHON) -m mypy build/typed/sellby
+
+bench: setup
+	$(PYTHON) -m pip install --quiet -e '.[bench]'
+	$(PYTHON) benchmarks/run.py $(ONLY)
+
+setup:
+	@bash .ci/setup $(VENV)

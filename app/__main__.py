@@ -1,0 +1,5 @@
+"""python -m sellby"""
+
+from .cli import main
+
+main()

@@ -1,0 +1,42 @@
+"""Checking the arguments that the public functions share."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+from .formulations.builder import Constraints
+from .models import limits
+from .models.errors import InputError, TooLargeError
+from .models.spec import positive, whole
+from .solvers.backends.catalogue import find
+from .solvers.settings import Progress, Settings
+
+Checked = TypeVar("Checked")
+
+
+def checked(name: str, check: Callable[[Any], Checked], value: Any) -> Checked:
+    try:
+        return check(value)
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def settings_for(
+    solver: str,
+    options: Mapping[str, Any] | None,
+    constraints: Constraints | None,
+    time_limit: float | None,
+    progress: Progress,
+) -> Settings:
+    if constraints is not None and not callable(constraints):
+        raise InputError("constraints: must be a function of the model, such as lambda m: [m.order <= 50]")
+    if options is not None and not isinstance(options, Mapping):
+        raise InputError("options: must be a dict of the solver's own options, such as {'max_iter': 100}")
+    limit = None if time_limit is None else checked("time_limit", positive, time_limit)
+    return Settings(find(solver), options or {}, constraints, limit, progress)
+
+
+def runs_and_seed(runs: Any, seed: Any) -> tuple[int, int]:
+    runs = checked("runs", lambda value: whole(value, least=2), runs)
+    if runs > limits.RUNS:
+        raise TooLargeError(f"runs: must be at most {limits.RUNS:,}")
+    return runs, checked("seed", whole, seed)

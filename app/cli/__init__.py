@@ -1,0 +1,58 @@
+"""The command line: a thin skin over the public functions. Heavy imports wait until a command needs them."""
+
+import atexit
+import gc
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from .. import __version__
+from ..models.errors import SellbyError
+from . import solving
+from .output import fail
+
+app = typer.Typer(
+    help="What to charge, what to order and what to throw away.\n\n"
+    "Start with: sellby example base-stock > problem.toml && sellby solve problem.toml",
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (solving.example, solving.solve, solving.stage, solving.decide, solving.compare, solving.solvers):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"sellby {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Options that come before the command."""
+
+
+def main() -> None:
+    # Stages are tiny, and idle BLAS threads only take memory and time from the kernels.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing makes many objects and no garbage, so the collector's passes over them are a fifth of a short run.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    try:
+        app(prog_name="sellby")
+    except SellbyError as error:
+        fail(str(error), error.exit_code)
+    except MemoryError:
+        fail("Memory ran out. Use a larger grid.step, or fewer runs", 2)

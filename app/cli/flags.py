@@ -1,0 +1,77 @@
+"""The flags that commands share, and their translation into keyword arguments."""
+
+import contextlib
+import os
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from ..models.errors import InputError
+
+ProblemFile = Annotated[
+    Path, Argument(metavar="FILE", help="A problem file. 'sellby example' prints some.", readable=False)
+]
+Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+Solver = Annotated[str, Option(metavar="NAME", help="What answers each stage. 'sellby solvers' lists them.")]
+Policy = Annotated[str | None, Option(metavar="NAME", help="Overrides the file's policy.")]
+SolverOptions = Annotated[
+    list[str] | None, Option("--option", metavar="KEY=VALUE", help="One of the solver's own options; may be repeated.")
+]
+TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="The solver's limit for one stage.")]
+Period = Annotated[float, Option(metavar="N", help="Period 1 comes first.")]
+Stock = Annotated[
+    list[str] | None,
+    Option(metavar="N[,N...]", help="On hand; by age (oldest first), store or product where there are several."),
+]
+OnOrder = Annotated[
+    list[str] | None, Option(metavar="N[,N...]", help="Ordered and not yet received; the first arrives now.")
+]
+Backlog = Annotated[list[str] | None, Option(metavar="N", help="Demand that is still waiting.")]
+Price = Annotated[list[str] | None, Option(metavar="P[,P...]", help="The current price, under markdown-only.")]
+
+
+def state(**flags: list[str] | None) -> dict[str, Any]:
+    """A flag holds a number, a list such as 12,30, or a table such as north=12,south=30."""
+    return {key: _numbers(key, ",".join(texts)) for key, texts in flags.items() if texts}
+
+
+def _numbers(key: str, text: str) -> Any:
+    text = text.strip().strip("[]")
+    try:
+        if "=" in text:
+            return {
+                name.strip(): float(number) for name, _, number in (part.rpartition("=") for part in text.split(","))
+            }
+        numbers = [float(part) for part in re.split(r"\s*[,\s]\s*", text.strip())] if text else []
+    except ValueError:
+        raise InputError(
+            f"--{key.replace('_', '-')}: must be a number, or numbers with commas between them; not '{text[:40]}'"
+        ) from None
+    return numbers[0] if len(numbers) == 1 else numbers
+
+
+def solver_options(pairs: list[str] | None) -> dict[str, Any]:
+    options: dict[str, Any] = {}
+    for pair in pairs or ():
+        key, equals, text = pair.partition("=")
+        if not (key and equals):
+            raise InputError(f"--option: must be KEY=VALUE, such as max_iter=100; not '{pair[:40]}'")
+        options[key] = {"true": True, "false": False}.get(text.lower(), text)
+        for kind in (float, int):
+            with contextlib.suppress(ValueError):
+                options[key] = kind(text)
+    return options
+
+
+def require_outputs(source: Path, *outputs: Path | None) -> None:
+    """Before any long work: each output can be written, and would overwrite neither the input nor another output."""
+    from ..data.files import require_writable
+
+    taken = {os.path.realpath(source)}
+    for output in filter(None, outputs):
+        require_writable(output)
+        if os.path.realpath(output) in taken:
+            raise InputError(f"{output}: is already an input or an output of this command. Give another name")
+        taken.add(os.path.realpath(output))

@@ -1,0 +1,163 @@
+"""The commands that work on a problem file."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from . import flags
+from .output import chatter_to_stderr, show
+
+
+def example(
+    name: Annotated[str | None, Argument(metavar="[NAME]", help="The example to print.")] = None,
+    as_json: flags.Json = False,
+) -> None:
+    """List the examples, or print one to edit."""
+    from ..data.problem_files import example_text, examples
+    from ..document import Heading, Table
+
+    if name is None:
+        listed = {name: text.partition("\n")[0].lstrip("# ") for name, text in examples().items()}
+        result = {"examples": [{"name": name, "about": about} for name, about in listed.items()]}
+        hint = "To start from one: sellby example NAME > problem.toml"
+        show(result, lambda: [Heading("Examples"), Table(["name", "about"], list(listed.items()), 2), hint], as_json)
+    elif as_json:
+        show({"name": name, "text": example_text(name)}, list, as_json)
+    else:
+        sys.stdout.buffer.write(example_text(name).encode())  # TOML is UTF-8, whatever the terminal is
+
+
+def solve(
+    file: flags.ProblemFile,
+    solver: flags.Solver = "native",
+    policy: flags.Policy = None,
+    save: Annotated[Path | None, Option(metavar="FILE.npz", help="Save the policy, for 'sellby decide'.")] = None,
+    table: Annotated[
+        Path | None, Option(metavar="FILE.csv", help="Write the decision at every period and state.")
+    ] = None,
+    plot: Annotated[Path | None, Option(metavar="FILE.png", help="Draw the policy, as .png, .svg or .pdf.")] = None,
+    option: flags.SolverOptions = None,
+    time_limit: flags.TimeLimit = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Find the policy, its value, and what to do now."""
+    from ..data import pictures, tables
+    from ..solution import solve
+    from ..views.results import solution_document
+
+    flags.require_outputs(file, save, table, plot)
+    if table:
+        tables.require_table_path(table)
+    if plot:
+        pictures.require_picture_path(plot)
+    with chatter_to_stderr():
+        solution = solve(file, solver, policy=policy, options=flags.solver_options(option), time_limit=time_limit)
+    if save:
+        solution.save(save)
+    if table:
+        tables.write_table(table, solution.table())
+    if plot:
+        pictures.write_picture(plot, solution.plot())
+    show(solution.to_dict(), lambda: solution_document(solution), as_json)
+
+
+def stage(
+    file: flags.ProblemFile,
+    period: flags.Period = 1,
+    stock: flags.Stock = None,
+    on_order: flags.OnOrder = None,
+    backlog: flags.Backlog = None,
+    price: flags.Price = None,
+    solver: flags.Solver = "native",
+    policy: flags.Policy = None,
+    write: Annotated[Path | None, Option(metavar="FILE.lp", help="Export the model, as .lp, .mps or .nl.")] = None,
+    option: flags.SolverOptions = None,
+    time_limit: flags.TimeLimit = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Solve one period at one state, with duals and KKT residuals."""
+    from ..staging import stage
+    from ..views.results import stage_document
+
+    flags.require_outputs(file, write)
+    state = flags.state(stock=stock, on_order=on_order, backlog=backlog, price=price)
+    with chatter_to_stderr():
+        built = stage(
+            file,
+            period=period,
+            solver=solver,
+            policy=policy,
+            options=flags.solver_options(option),
+            time_limit=time_limit,
+            **state,
+        )
+        result = built.solve()
+        if write:
+            built.write(write)
+    show(result.to_dict(), lambda: stage_document(built.problem, result), as_json)
+
+
+def decide(
+    saved: Annotated[Path, Argument(metavar="SAVED", help="A policy from 'sellby solve --save'.", readable=False)],
+    period: flags.Period = 1,
+    stock: flags.Stock = None,
+    on_order: flags.OnOrder = None,
+    backlog: flags.Backlog = None,
+    price: flags.Price = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Say what a saved policy does at a state."""
+    from ..document import Heading
+    from ..solution import Solution
+    from ..views.results import advice
+
+    solution = Solution.load(saved)
+    decision = solution.decide(period, **flags.state(stock=stock, on_order=on_order, backlog=backlog, price=price))
+    when = int(period) if period.is_integer() else period
+    result = {
+        "model": solution.model,
+        "policy": solution.policy,
+        "period": when,
+        "decision": decision.to_dict(),
+        "warnings": solution.warnings,
+    }
+    show(result, lambda: [Heading(f"In period {when}"), *advice(solution.problem, decision)], as_json)
+
+
+def compare(
+    file: flags.ProblemFile,
+    solver: flags.Solver = "native",
+    policy: Annotated[list[str] | None, Option(metavar="NAME", help="Only this policy; may be repeated.")] = None,
+    runs: Annotated[int, Option(metavar="N", help="Simulated runs of each policy.")] = 2_000,
+    seed: Annotated[int, Option(metavar="N", help="The same seed gives the same figures.")] = 0,
+    option: flags.SolverOptions = None,
+    time_limit: flags.TimeLimit = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Set the model's policies side by side."""
+    from ..comparison import compare
+    from ..views.results import comparison_document
+
+    with chatter_to_stderr():
+        comparison = compare(
+            file,
+            solver,
+            policies=policy,
+            runs=runs,
+            seed=seed,
+            options=flags.solver_options(option),
+            time_limit=time_limit,
+        )
+    show(comparison.to_dict(), lambda: comparison_document(comparison), as_json)
+
+
+def solvers(as_json: flags.Json = False) -> None:
+    """Show which solvers work here, and how to get the others."""
+    from ..solver_survey import available_solvers
+    from ..views.results import solvers_document
+
+    with chatter_to_stderr():
+        survey = available_solvers()
+    show({"solvers": survey}, lambda: solvers_document(survey), as_json)

@@ -1,0 +1,118 @@
+"""A model's policies side by side."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+from .arguments import runs_and_seed, settings_for
+from .models.errors import InputError
+from .models.problem import Problem
+from .problems import ProblemLike, as_problem
+from .progress import watching
+from .solution import Solution, solve_with
+from .solvers import simulation
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`rows` has one entry for each policy solved, and `refused` the reason for each that could not be.
+
+    A row's `value` is the solution's own, and `loss` its distance below the best. The rest is simulated with common
+    random numbers, so `simulated_loss` is far more precise than the two values of which it is the difference.
+    """
+
+    problem: Problem
+    runs: int
+    seed: int
+    rows: list[dict[str, Any]]
+    solutions: dict[str, Solution]
+    refused: dict[str, str]
+    warnings: list[str]
+
+    def table(self) -> "DataFrame":
+        from pandas import DataFrame
+
+        return DataFrame(self.rows).set_index("policy")
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `sellby compare --json` prints."""
+        return {
+            "model": self.problem.model,
+            "runs": self.runs,
+            "seed": self.seed,
+            "policies": self.rows,
+            "refused": self.refused,
+            "warnings": self.warnings,
+        }
+
+    def __str__(self) -> str:
+        from .document import as_text
+        from .views.results import comparison_document
+
+        return as_text(comparison_document(self))
+
+
+def compare(
+    problem: ProblemLike,
+    solver: str = "native",
+    *,
+    policies: Sequence[str] | None = None,
+    runs: int = 2_000,
+    seed: int = 0,
+    options: Mapping[str, Any] | None = None,
+    time_limit: float | None = None,
+    progress: bool = True,
+) -> Comparison:
+    """Solve and simulate each of `policies`; by default, all that the model has."""
+    problem, (runs, seed) = as_problem(problem), runs_and_seed(runs, seed)
+    for name in policies or ():
+        problem.replace(policy=name)
+    solutions: dict[str, Solution] = {}
+    simulated, refused = {}, {}
+    with watching(progress) as report:
+        settings = settings_for(solver, options, None, time_limit, report)
+        for name in policies or problem.POLICIES:
+            named = replace(settings, progress=lambda task, done, name=name: report(f"{name}: {task}", done))  # type: ignore[misc]
+            try:
+                solutions[name] = solve_with(problem.replace(policy=name), named)
+            except InputError as error:
+                refused[name] = error
+                continue
+            policy = solutions[name]._policy
+            simulated[name] = simulation.simulate(policy.problem, policy.act, runs, seed, progress=named.progress)
+    if not solutions:
+        raise next(iter(refused.values()))
+    best = max(solutions, key=lambda name: solutions[name].value)
+    rows: list[dict[str, Any]] = []
+    for name, solution in solutions.items():
+        played = simulated[name].to_dict()
+        loss, loss_error = simulation.mean_and_error(simulated[best].profits - simulated[name].profits)
+        rows.append(
+            {
+                "policy": name,
+                "value": solution.value,
+                "std_error": solution.std_error,
+                "loss": solutions[best].value - solution.value,
+                "simulated_value": played["value"],
+                "simulated_value_std_error": played["std_error"],
+                "simulated_loss": loss,
+                "simulated_loss_std_error": loss_error,
+                **{
+                    key: figure
+                    for key, figure in played.items()
+                    if key.startswith(("waste", "fill_rate", "sell_through"))
+                },
+                **{
+                    key: solution.evidence[key]
+                    for key in ("status", "disposal_cost", "upper_bound", "gap_to_bound")
+                    if key in solution.evidence
+                },
+            }
+        )
+    warnings = list(dict.fromkeys(warning for solution in solutions.values() for warning in solution.warnings))
+    return Comparison(
+        problem, runs, seed, rows, solutions, {name: str(error) for name, error in refused.items()}, warnings
+    )

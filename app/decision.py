@@ -1,0 +1,40 @@
+"""A decision, as users hold it."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+
+class Decision(Mapping[str, Any]):
+    """What to do at one state. Read it as `decision.order` or `decision["order"]`.
+
+    `price` is a number, or a dict by product or store. Each model's page lists its other keys.
+    """
+
+    def __init__(self, entries: Mapping[str, Any]) -> None:
+        self._entries = dict(entries)
+
+    def __getitem__(self, key: str) -> Any:
+        return self._entries[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._entries)
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    def __getattr__(self, key: str) -> Any:
+        if key.startswith("_") or key not in self._entries:
+            raise AttributeError(f"this decision has no '{key}'")
+        return self._entries[key]
+
+    def __repr__(self) -> str:
+        return f"Decision({', '.join(f'{key}={_short(value)}' for key, value in self.items())})"
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(self._entries)
+
+
+def _short(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"{{{', '.join(f'{key!r}: {_short(entry)}' for key, entry in value.items())}}}"
+    return f"{value:.6g}" if isinstance(value, float) else repr(value)

@@ -1,0 +1,75 @@
+"""base-stock, for people."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from ..document import Document, Heading, Table, counted, figure, units
+from ..models.base_stock import BaseStock
+from ..solvers.policy import Policy
+from .base import View, in_period, simulated_path
+
+if TYPE_CHECKING:
+    from ..solution import Solution
+
+
+class BaseStockView(View):
+    def advice(self, problem: BaseStock, decision: Mapping[str, Any]) -> Document:
+        order = (
+            f"Order {counted(decision['order'], 'unit')}, which brings stock to {units(decision['order_up_to'])}."
+            if decision["order"]
+            else "Order nothing."
+        )
+        return [
+            f"Charge {figure(decision['price'])}. {order}",
+            f"Expect demand of about {counted(decision['expected_demand'], 'unit')}.",
+        ]
+
+    def outlook(self, solution: "Solution") -> Document:
+        if not solution.by_period:
+            return []
+        runs: list[list[Any]] = []
+        for row in solution.by_period:
+            shown = ["no order" if row["base_stock"] is None else units(row["base_stock"]), figure(row["list_price"])]
+            if runs and runs[-1][2:] == shown:
+                runs[-1][1] = row["period"]
+            else:
+                runs.append([row["period"], row["period"], *shown])
+        rows = [
+            ["every" if solution.problem.is_infinite else str(a) if a == b else f"{a}-{b}", *rest]
+            for a, b, *rest in runs
+        ]
+        document: Document = [
+            Heading("Each period"),
+            "Below the base stock, order up to it and charge the list price.",
+            Table(["period", "base stock", "list price"], rows[:30]),
+            *(["The JSON output has the later periods."] if len(rows) > 30 else []),
+        ]
+        level = solution.by_period[0]["base_stock"]
+        top = (
+            solution.evidence["grid_range"][1]
+            if solution.problem.grid.max_stock is None
+            else solution.problem.grid.max_stock
+        )
+        if level is not None and 0 < level < top:
+            stocks = [float(f"{level + share * (top - level):.2g}") for share in (0.25, 0.5, 0.9)]
+            decisions = {stock: solution.decide(stock=stock) for stock in stocks if level < stock <= top}
+            overstocked = [
+                [units(stock), figure(decision.price), units(decision.order)] for stock, decision in decisions.items()
+            ]
+            document += [
+                Heading("With more stock than that, in period 1"),
+                Table(["stock", "price", "order"], overstocked, 0),
+            ]
+        return document
+
+    def draw(self, policy: Policy, period: float, seed: int, panels: list[Any]) -> None:
+        table, path = in_period(policy, period), simulated_path(policy, seed)
+        for panel, name in zip(panels, ("price", "order"), strict=False):
+            panel.plot(table["stock"], table[name])
+            panel.set(xlabel="stock", ylabel=name, title=f"{name.capitalize()} in period {period:g}")
+        for name in ("stock", "order", "demand"):
+            panels[2].plot(path["period"], path[name], marker=".", label=name)
+        panels[2].set(xlabel="period", ylabel="units", title="One simulated path")
+
+
+VIEW = BaseStockView()

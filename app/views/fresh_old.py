@@ -1,0 +1,55 @@
+"""fresh-old, for people."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from ..document import Document, Heading, Table, counted, figure, units
+from ..models.fresh_old import PRODUCTS, FreshOld
+from ..solvers.policy import Policy
+from .base import View, in_period, simulated_path
+
+if TYPE_CHECKING:
+    from ..solution import Solution
+
+
+class FreshOldView(View):
+    def advice(self, problem: FreshOld, decision: Mapping[str, Any]) -> Document:
+        prices = " and ".join(f"{figure(price)} for {name}" for name, price in decision["price"].items())
+        demands = " and ".join(
+            f"{units(round(demand, 1))} {name}" for name, demand in decision["expected_demand"].items()
+        )
+        order = f"Order {counted(decision['order'], 'fresh unit')}." if decision["order"] else "Order nothing."
+        return [f"Charge {prices}. {order}", f"Expect demand of about {demands}."]
+
+    def outlook(self, solution: "Solution") -> Document:
+        if solution.policy == "fresh-only":
+            return []
+        top = solution.problem.grid.max_stock or solution.evidence["grid_range"][1]
+        rows = []
+        for stock in (float(f"{share * top:.2g}") for share in (0, 0.1, 0.25, 0.5)):
+            decision = solution.decide(stock=stock)
+            rows.append([units(stock), *map(figure, decision.price.values()), units(decision.order)])
+        return [
+            Heading("With other amounts of old stock, in period 1"),
+            Table(["old stock", "fresh price", "old price", "order"], rows, 0),
+        ]
+
+    def draw(self, policy: Policy, period: float, seed: int, panels: list[Any]) -> None:
+        table, path = in_period(policy, period), simulated_path(policy, seed)
+        for name in PRODUCTS:
+            if f"{name}_price" in table:
+                panels[0].plot(table["stock"], table[f"{name}_price"], label=name)
+        panels[0].set(xlabel="old stock", ylabel="price", title=f"Prices in period {period:g}")
+        panels[1].plot(table["stock"], table["order"])
+        panels[1].set(
+            xlabel="old stock",
+            ylabel="order",
+            title=f"Order in period {period:g}",
+            ylim=(0, 1.1 * table["order"].max() or 1),
+        )
+        for name, label in (("order", "order"), ("stock", "old stock"), ("wasted", "waste")):
+            panels[2].plot(path["period"], path[name], marker=".", label=label)
+        panels[2].set(xlabel="period", ylabel="units", title="One simulated path")
+
+
+VIEW = FreshOldView()

@@ -1,0 +1,14 @@
+"""Prints every benchmark beside its target. `python benchmarks/run.py season` runs one group."""
+
+import importlib
+import os
+import platform
+import sys
+
+GROUPS = ("start_up", "continuous_stock")
+
+if __name__ == "__main__":
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+    print(f"{'benchmark':66}{'measured':>12}{'target':>12}")
+    for group in sys.argv[1:] or GROUPS:
+        importlib.import_module(group.replace("-", "_")).run()

@@ -1,0 +1,61 @@
+"""Writing a stage model in the formats that solvers read."""
+
+import logging
+import os
+from pathlib import Path
+from typing import Any
+
+import pyomo.environ as pyo
+
+from ...formulations.builder import Formulation
+from ...models.errors import InputError
+from .compiled import Compiled
+
+FORMATS = (".lp", ".mps", ".nl")
+
+
+def require_format(path: str | os.PathLike[str]) -> None:
+    if Path(path).suffix.lower() not in FORMATS:
+        raise InputError(f"{path}: the name must end in one of {', '.join(FORMATS)}")
+
+
+def as_pyomo(formulation: Formulation, path: str | os.PathLike[str]) -> Any:
+    if formulation.language == "cvxpy":
+        return _from_cvxpy(formulation.model, formulation.money)
+    if Path(path).suffix.lower() != ".nl" and not Compiled(formulation.model).is_linear:
+        raise InputError(f"{path}: this stage is nonlinear, which only .nl can hold. Give a name that ends in .nl")
+    return formulation.model
+
+
+def write(model: Any, path: Path) -> None:
+    kind = path.suffix.lower()[1:]
+    # With labels, the NL writer would leave two more files beside the one asked for.
+    options = {"scale_model": False, "linear_presolve": False} if kind == "nl" else {"symbolic_solver_labels": True}
+    logging.disable(logging.WARNING)
+    try:
+        model.write(str(path), format=kind, io_options=options)
+    finally:
+        logging.disable(logging.NOTSET)
+
+
+def _from_cvxpy(problem: Any, money: float) -> Any:
+    """CVXPY's own matrices for a linear problem, with the objective back in money."""
+    data, _, inverse = problem.get_problem_data("SCIPY")
+    whole = set(data["int_vars_idx"])
+    model = pyo.ConcreteModel("stage")
+    model.x = pyo.Var(range(len(data["c"])), within=lambda _, i: pyo.Integers if i in whole else pyo.Reals)
+    model.rows = pyo.ConstraintList()
+    for matrix, sides, is_equality in ((data["A"], data["b"], True), (data["G"], data["h"], False)):
+        rows = matrix.tolil() if matrix is not None else None
+        for columns, entries, side in zip(rows.rows, rows.data, sides, strict=True) if rows is not None else ():
+            if columns:
+                model.rows.add(
+                    (
+                        side if is_equality else None,
+                        sum(a * model.x[i] for i, a in zip(columns, entries, strict=True)),
+                        side,
+                    )
+                )
+    cost = sum(float(c) * model.x[i] for i, c in enumerate(data["c"])) + float(inverse[-1]["offset"])
+    model.objective = pyo.Objective(expr=-money * cost, sense=pyo.maximize)
+    return model

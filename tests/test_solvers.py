@@ -1,0 +1,101 @@
+"""Choosing solvers, their failures, and the stage's model in the user's hands."""
+
+import cvxpy as cp
+import highspy
+import pyomo.environ as pyo
+import pytest
+import sellby
+from support import IPOPT, needs
+
+RANGE = sellby.example("fresh-old").replace(periods=2, grid={"step": 20})
+LADDER = RANGE.replace(price={"ladder": [2.5, 3, 3.5, 4]})
+MILP_SOLVERS = [
+    pytest.param(name, marks=needs(package))
+    for name, package in {"scip": "pyscipopt", "gurobi": "gurobipy", "cplex": "cplex", "xpress": "xpress"}.items()
+]
+
+
+@pytest.mark.parametrize(
+    ("problem", "solver", "message"),
+    [
+        (RANGE, "clarabell", "no solver 'clarabell'. Did you mean 'clarabel'"),
+        (RANGE, "highs", "highs cannot solve an exponential-cone program.*clarabel"),
+        (LADDER, "clarabel", "clarabel cannot solve a mixed-integer program.*highs"),
+        (LADDER, "baron", "baron is not installed"),
+    ],
+)
+def test_an_unknown_or_unsuitable_solver_is_refused(problem, solver, message):
+    with pytest.raises(sellby.InputError, match=message):
+        sellby.solve(problem, solver)
+
+
+@pytest.mark.parametrize("solver", [IPOPT, "clarabel"])
+def test_a_failed_solve_names_solver_period_state_and_remedy(solver):
+    with pytest.raises(sellby.SolverError, match=f"{solver} could not solve period 2, at stock 0: limit.*raise its"):
+        sellby.solve(RANGE, solver, options={"max_iter": 1})
+
+
+@pytest.mark.parametrize(
+    ("solver", "problem"), [pytest.param("ipopt", RANGE, marks=IPOPT.marks), ("clarabel", RANGE), ("highs", LADDER)]
+)
+def test_an_unknown_option_is_refused(solver, problem):
+    with pytest.raises(sellby.InputError, match="options"):
+        sellby.solve(problem, solver, options={"no_such_option": 1})
+
+
+@pytest.mark.parametrize("solver", MILP_SOLVERS)
+def test_other_milp_solvers_agree_with_native(solver):
+    assert sellby.stage(LADDER, solver=solver).solve().objective == pytest.approx(sellby.solve(LADDER).value, rel=1e-7)
+
+
+def test_native_refuses_constraints_and_edits():
+    with pytest.raises(sellby.InputError, match="constraints: native"):
+        sellby.solve(RANGE, constraints=lambda m: [m.order <= 50])
+    stage = sellby.stage(RANGE)
+    stage.model.cap = pyo.Constraint(expr=stage.model.order <= 50)
+    with pytest.raises(sellby.InputError, match="native"):
+        stage.solve()
+
+
+@needs("cyipopt")
+def test_the_same_edit_in_pyomo_and_in_cvxpy_gives_the_same_answer():
+    algebraic, convex = (sellby.stage(RANGE, solver=solver) for solver in ("ipopt", "clarabel"))
+    algebraic.model.cap = pyo.Constraint(expr=algebraic.model.order <= 50)
+    convex.model = cp.Problem(convex.model.objective, [*convex.model.constraints, convex.quantities.order <= 50])
+    first, second = algebraic.solve(), convex.solve()
+    assert (first.decision.order, second.decision.order) == pytest.approx((50, 50), abs=1e-4)
+    assert first.objective == pytest.approx(second.objective, rel=1e-7)
+    assert first.duals["cap"] > 0.1
+
+
+def test_constraints_that_cannot_be_met_or_read_are_reported():
+    with pytest.raises(sellby.SolverError, match=r"infeasible.*loosen"):
+        sellby.solve(RANGE, "clarabel", constraints=lambda m: [m.order <= -1])
+    with pytest.raises(sellby.InputError, match="This stage has: stock, order"):
+        sellby.solve(RANGE, "clarabel", constraints=lambda m: [m.odrer <= 1])
+
+
+@pytest.mark.parametrize("suffix", ["lp", "mps"])
+@pytest.mark.parametrize("problem", [LADDER, sellby.example("base-stock")], ids=["pyomo milp", "cvxpy lp"])
+def test_an_exported_model_reads_back_with_the_same_optimum(problem, suffix, tmp_path):
+    stage, highs = sellby.stage(problem, solver="highs"), highspy.Highs()
+    stage.write(tmp_path / f"stage.{suffix}")
+    highs.silent()
+    highs.readModel(str(tmp_path / f"stage.{suffix}"))
+    highs.run()
+    assert highs.getInfo().objective_function_value == pytest.approx(stage.solve().objective, rel=1e-6)
+
+
+@needs("pyscipopt")
+def test_a_nonlinear_model_reads_back_from_nl(tmp_path):
+    import pyscipopt
+
+    stage, scip = sellby.stage(sellby.example("base-stock"), stock=200), pyscipopt.Model()
+    stage.write(tmp_path / "stage.nl")
+    scip.hideOutput()
+    scip.readProblem(str(tmp_path / "stage.nl"))
+    scip.setParam("limits/gap", 1e-6)
+    scip.optimize()
+    assert scip.getObjVal() == pytest.approx(stage.solve().objective, rel=1e-5)
+    with pytest.raises(sellby.InputError, match="nonlinear"):
+        stage.write(tmp_path / "stage.lp")
