@@ -36,6 +36,7 @@ class Model:
 MODELS = {
     "fresh-old": Model("fresh_old", "FreshOld"),
     "base-stock": Model("base_stock", "BaseStock"),
+    "shelf-life": Model("shelf_life", "ShelfLife"),
 }
 
 

@@ -1,4 +1,4 @@
-"""The few words in which a continuous stage is written, so that one formulation serves Pyomo and CVXPY.
+"""The few words in which a stage is written, so that one formulation serves Pyomo and CVXPY.
 
 A `unit` is the typical size of a quantity. Models are written, read and reported in the user's own units;
 solvers see them divided by these, so a problem in cents or in tonnes is as easy as any other.
@@ -48,7 +48,23 @@ class Formulation(ABC):
         """A constraint whose multiplier is reported under this name."""
 
     @abstractmethod
-    def concave(self, name: str, arguments: Sequence[Any], unit: float) -> Any:
+    def whole_number(self, name: str) -> Any:
+        """An integer variable."""
+
+    @abstractmethod
+    def one_of(self, name: str, count: int) -> Any:
+        """Binaries, of which exactly one is 1."""
+
+    @abstractmethod
+    def vector(self, name: str, count: int) -> Any:
+        """A list of parameters."""
+
+    @abstractmethod
+    def weigh(self, variables: Any, weights: Any) -> Any:
+        """The sum of their products."""
+
+    @abstractmethod
+    def concave(self, name: str, arguments: Sequence[Any], unit: float, slots: int | None = None) -> Any:
         """A concave function of the arguments, known through tangent planes: the rows of `name + CUTS`."""
 
     @abstractmethod

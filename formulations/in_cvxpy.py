@@ -24,8 +24,19 @@ class InCvxpy(Formulation):
     def variable(self, name: str, unit: float, start: float = 0.0, *, positive: bool = False) -> Any:
         return self.define(name, unit * cp.Variable(name=name))
 
-    def integer(self, name: str, count: int | None = None, *, relaxed: bool = False) -> Any:
-        return self.define(name, cp.Variable(count or (), name=name, integer=not relaxed))
+    def whole_number(self, name: str) -> Any:
+        return self.define(name, cp.Variable(name=name, integer=True))
+
+    def one_of(self, name: str, count: int) -> Any:
+        binaries = self.define(name, cp.Variable(count, name=name, boolean=True))
+        self.require(f"one_{name}", cp.sum(binaries) == 1)
+        return binaries
+
+    def vector(self, name: str, count: int) -> Any:
+        return self.table(name, count)
+
+    def weigh(self, variables: Any, weights: Any) -> Any:
+        return weights @ variables
 
     def parameter(self, name: str) -> Any:
         return self.table(name)

@@ -47,14 +47,29 @@ class InPyomo(Formulation):
             raise TypeError(name)
         self._add(name, pyo.Constraint(expr=relation))
 
-    def concave(self, name: str, arguments: Sequence[Any], unit: float) -> Any:
-        slots = range(cut_slots(len(arguments)))
-        cuts, height = self.table(name + CUTS, slots, range(1 + len(arguments))), self.variable(name, unit)
+    def whole_number(self, name: str) -> Any:
+        return self._add(name, pyo.Var(within=pyo.Integers))
+
+    def one_of(self, name: str, count: int) -> Any:
+        binaries = self._add(name, pyo.Var(range(count), within=pyo.Binary))
+        self.require(f"one_{name}", pyo.quicksum(binaries.values()) == 1)
+        return binaries
+
+    def vector(self, name: str, count: int) -> Any:
+        return self.table(name, range(count))
+
+    def weigh(self, variables: Any, weights: Any) -> Any:
+        weights = weights.tolist() if isinstance(weights, np.ndarray) else weights
+        return pyo.quicksum(weights[i] * variables[i] for i in variables)
+
+    def concave(self, name: str, arguments: Sequence[Any], unit: float, slots: int | None = None) -> Any:
+        rows = range(slots or cut_slots(len(arguments)))
+        cuts, height = self.table(name + CUTS, rows, range(1 + len(arguments))), self.variable(name, unit)
 
         def below_plane(_: Any, j: int) -> Any:
             return height <= cuts[j, 0] + sum(cuts[j, 1 + i] * argument for i, argument in enumerate(arguments))
 
-        self._add(f"below_{name}{CUTS}", pyo.Constraint(slots, rule=below_plane))
+        self._add(f"below_{name}{CUTS}", pyo.Constraint(rows, rule=below_plane))
         return height
 
     def relative_entropy(self, x: Any, x_unit: float, y: Any, y_unit: float) -> Any:

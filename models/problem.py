@@ -12,8 +12,9 @@ from . import limits
 from .errors import InputError, suggestion
 from .spec import Array, NonNegativeByPeriod, Positive, Schedule, Spec, at, number, whole
 
-# Many simulated runs at once: each array has one row a run.
-Batch = dict[str, Array]
+# Many simulated runs at once: each array has one row a run. An action may also hold functions, for what is decided
+# only once the period's demand is known.
+Batch = dict[str, Any]
 
 
 class Rates(NamedTuple):

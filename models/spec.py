@@ -77,6 +77,25 @@ def by_period(check: Callable[[Any], float]) -> Callable[[Any], float | Schedule
     return lambda value: Schedule(listed(value, check)) if is_list(value) else check(value)
 
 
+def one_or_more(check: Callable[[Any], Any]) -> Callable[[Any], tuple[Any, ...]]:
+    """A check for a list, which takes a lone number as a list of one."""
+    return lambda value: listed([value] if isinstance(value, numbers.Real) else value, check)
+
+
+def _name(value: Any) -> str:
+    if not isinstance(value, str) or not 0 < len(value.strip()) <= limits.NAME_LENGTH:
+        raise ValueError(f"must be text in quotes, of 1 to {limits.NAME_LENGTH} characters; not {_shown(value)}")
+    return value
+
+
+def require_distinct_names(key: str, names: Sequence[str], most: int) -> None:
+    if not 1 <= len(names) <= most:
+        raise ValueError(f"{key}: there must be from 1 to {most:,}, not {len(names):,}")
+    for position, name in enumerate(names):
+        if name in names[:position]:
+            raise ValueError(f"{key}[{position + 1}].name: '{name}' is used twice; give each its own")
+
+
 def _flag(value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"must be true or false, not {_shown(value)}")
@@ -88,6 +107,7 @@ def _shown(value: Any) -> str:
     return text if len(text) <= 40 else text[:37] + "..."
 
 
+Name = Annotated[str, PlainValidator(_name)]
 Flag = Annotated[bool, PlainValidator(_flag)]
 Number = Annotated[float, PlainValidator(number)]
 NonNegative = Annotated[float, PlainValidator(nonnegative)]

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -44,6 +45,22 @@ def in_parallel(task: Callable[[int, int], Any], worthwhile: bool = True) -> Non
         task(0, shares)
         for other in others:
             other.result()
+
+
+def interruptibly(task: Callable[[int, int, Any], Any], is_long: bool, worthwhile: bool = True) -> None:
+    """The same for task(share, shares, stop), where the kernel returns early once stop[0] is set.
+
+    Python hears Ctrl-C only in its main thread, so for long work that thread only waits.
+    """
+    stop = np.zeros(1, np.int64)
+    if not is_long:
+        in_parallel(lambda share, shares: task(share, shares, stop), worthwhile)
+        return
+    with ThreadPoolExecutor(1) as pool:
+        try:
+            pool.submit(in_parallel, lambda share, shares: task(share, shares, stop), worthwhile).result()
+        finally:
+            stop[0] = 1
 
 
 def _compile(function: Any, **options: Any) -> Any:

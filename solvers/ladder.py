@@ -48,9 +48,6 @@ class OrderingStage(GridStage):
             len(next(iter(self.options.values()))) == 1 and not self.why_not_concave()
         )
 
-    def describe(self, point: Array) -> str:
-        return f"stock {point[0]:g}"
-
     def explicit_on_ladder(self, solver: Solver) -> Explicit:
         count = len(next(iter(self.options.values())))
         if count == 1 and not self.why_not_concave():

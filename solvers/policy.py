@@ -59,30 +59,30 @@ class TabledPolicy(Policy):
         self.problem, self.program, self.tables, self.is_constrained = program.problem, program, tables, is_constrained
         self._wider: TabledPolicy | None = None
 
-    def reaching(self, state: Any) -> "TabledPolicy":
-        """This policy, or if the state lies beyond its grid, the same problem solved on a wider one."""
-        known = self._wider or self
-        point = self.program.locate(state)
-        if self.program.including(point) is self.program:
-            return self
+    def reaching(self, period: int, point: Array) -> "TabledPolicy":
+        """This policy, or if its grid is too small for the point, the same problem solved on a wider one."""
         if self.is_constrained:
-            raise InputError(
-                "stock: lies beyond the grid of a policy with your own constraints; solve again from that start"
-            )
-        if (wider := known.program.including(point)) is not known.program:
-            self._wider = known = solve_program(wider, Settings())[0]
-        return known
+            if self.program.including(point) is not self.program:
+                raise InputError(
+                    "stock: lies beyond the grid of a policy with your own constraints; solve again from that start"
+                )
+            return self
+        policy = self
+        while (wider := policy.program.with_room_at(period, policy.tables, point)) is not policy.program:
+            policy._wider = policy._wider or solve_program(wider, Settings())[0]
+            policy = policy._wider
+        return policy
 
     def stage(self, period: float, state: Any) -> tuple[Stage, Array]:
-        policy = self.reaching(state)
-        return policy.program.stage(int(period), policy.tables.values[int(period)]), policy.program.locate(state)
+        point = self.program.locate(state)
+        policy = self.reaching(int(period), point)
+        return policy.program.stage(int(period), policy.tables.values[int(period)]), point
 
     def decide(self, period: float, state: Any) -> dict[str, Any]:
-        policy = self.reaching(state)
-        stage, point = policy.stage(period, state)
-        choice = (
-            self.program.choice_of(int(period), self.tables, point) if self.is_constrained else stage.best(point).choice
-        )
+        period, point = int(period), self.program.locate(state)
+        policy = self.reaching(period, point)
+        stage = policy.program.stage(period, policy.tables.values[period])
+        choice = self.program.choice_of(period, self.tables, point) if self.is_constrained else stage.best(point).choice
         note = (
             {}
             if policy is self
@@ -101,7 +101,7 @@ class TabledPolicy(Policy):
             "Ask decide for the states that you need",
         )
         periods = [
-            {"period": np.full(self.program.size, period), **self.program.columns(choices), "value": values}
+            {"period": np.full(self.program.size, period), **self.program.columns(period, choices), "value": values}
             for period, (values, choices) in enumerate(
                 zip(self.tables.values, self.tables.choices, strict=False), start=1
             )
@@ -159,7 +159,7 @@ def solve_program(program: Program, settings: Settings, *, review: bool = True) 
 
 def _opening_value(policy: TabledPolicy, recursion: Recursion) -> float:
     """The start need not lie on the grid, so it gets a stage of its own."""
-    stage, point = policy.stage(1, policy.problem.opening_state)
+    stage, point = policy.program.stage(1, policy.tables.values[1]), policy.program.locate(policy.problem.opening_state)
     settings = recursion.settings
     if settings.solver.is_native:
         return stage.best(point).value

@@ -39,9 +39,9 @@ class Stage(ABC):
     def best(self, point: Array) -> Answer:
         """The native answer, on or off the grid."""
 
-    @abstractmethod
     def evaluate(self, point: Array, choice: Array) -> float:
-        """What any feasible choice earns."""
+        """What any feasible choice earns. Needed only where there is an explicit model."""
+        raise NotImplementedError
 
     @abstractmethod
     def explicit(self, solver: Solver) -> "Explicit":
@@ -51,9 +51,9 @@ class Stage(ABC):
     def decision(self, point: Array, choice: Array) -> dict[str, Any]:
         """A choice in the user's words."""
 
-    @abstractmethod
     def describe(self, point: Array) -> str:
         """A point in the user's words, for errors."""
+        return f"stock {', '.join(f'{entry:g}' for entry in point)}"
 
 
 class GridStage(Stage):
@@ -112,6 +112,10 @@ class Program(ABC):
     def including(self, point: Array) -> "Program":
         """This program if it covers the point, or else a wider one."""
 
+    def with_room_at(self, period: int, tables: Tables, point: Array) -> "Program":
+        """The same, where the grid covers a point but may still hold back the decision there."""
+        return self.including(point)
+
     @abstractmethod
     def act(self, period: int, tables: Tables, state: Batch) -> Batch:
         """The tabled action for many states at once."""
@@ -125,7 +129,7 @@ class Program(ABC):
         """Check the grid's edges, and anything else that only the finished policy shows."""
 
     @abstractmethod
-    def columns(self, choices: Array) -> dict[str, Array]:
+    def columns(self, period: int, choices: Array) -> dict[str, Array]:
         """The state and the decision at each point, as named columns."""
 
     def landmarks(self, period: int, tables: Tables) -> dict[str, float | None]:

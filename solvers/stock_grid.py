@@ -156,6 +156,6 @@ class StockProgram(Program):
     def strays_below(self, tables: Tables, stocks: Array) -> bool:
         return False
 
-    def columns(self, choices: Array) -> dict[str, Array]:
+    def columns(self, period: int, choices: Array) -> dict[str, Array]:
         prices = {name: choices[:, column] for column, name in enumerate(self.ACTIONS) if column}
         return {"stock": self.stocks, **prices, "order": choices[:, 0]}

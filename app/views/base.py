@@ -63,7 +63,11 @@ def simulated_path(policy: Policy, seed: int) -> dict[str, Array]:
         {**state, **action, "demand": flows.demand, "wasted": flows.wasted}
         for state, action, flows, _ in play(problem, policy.act, 1, np.random.default_rng(seed), periods)
     ]
-    path = {key: np.array([np.atleast_1d(step[key])[0] for step in steps]) for key in steps[0]}
+    path = {
+        key: np.array([np.atleast_1d(step[key])[0] for step in steps])
+        for key in steps[0]
+        if not callable(steps[0][key])
+    }
     return {"period": np.arange(1, periods + 1), **path}
 
 

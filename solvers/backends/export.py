@@ -41,9 +41,9 @@ def write(model: Any, path: Path) -> None:
 def _from_cvxpy(problem: Any, money: float) -> Any:
     """CVXPY's own matrices for a linear problem, with the objective back in money."""
     data, _, inverse = problem.get_problem_data("SCIPY")
-    whole = set(data["int_vars_idx"])
+    domains = dict.fromkeys(data["int_vars_idx"], pyo.Integers) | dict.fromkeys(data["bool_vars_idx"], pyo.Binary)
     model = pyo.ConcreteModel("stage")
-    model.x = pyo.Var(range(len(data["c"])), within=lambda _, i: pyo.Integers if i in whole else pyo.Reals)
+    model.x = pyo.Var(range(len(data["c"])), within=lambda _, i: domains.get(i, pyo.Reals))
     model.rows = pyo.ConstraintList()
     for matrix, sides, is_equality in ((data["A"], data["b"], True), (data["G"], data["h"], False)):
         rows = matrix.tolil() if matrix is not None else None

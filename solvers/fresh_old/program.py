@@ -67,9 +67,9 @@ class FreshOldProgram(StockProgram):
                 return True
         return False
 
-    def columns(self, choices: Array) -> dict[str, Array]:
+    def columns(self, period: int, choices: Array) -> dict[str, Array]:
         return {
             name: column
-            for name, column in super().columns(choices).items()
+            for name, column in super().columns(period, choices).items()
             if self.problem.sells_old or name != "old_price"
         }

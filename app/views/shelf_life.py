@@ -1,0 +1,117 @@
+"""shelf-life, for people."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..document import Document, Heading, Table, counted, figure, units
+from ..models.shelf_life import ShelfLife
+from ..solvers.policy import Policy
+from .base import View, simulated_path
+
+if TYPE_CHECKING:
+    from ..solution import Solution
+
+
+def lots_of(problem: ShelfLife) -> list[str]:
+    """What each entry of the state is called, oldest first."""
+    names = [f"stock with {counted(left, 'period')} left" for left in range(1, problem.lifetime)]
+    return names + [
+        f"arriving in {counted(wait, 'period')}" if wait else "arriving now" for wait in range(problem.lead_time)
+    ]
+
+
+def state_with(problem: ShelfLife, oldest: float, freshest: float) -> dict[str, list[float]]:
+    """Only the oldest and the freshest lot on the shelf hold anything."""
+    lots = [0.0] * (problem.lifetime + problem.lead_time - 1)
+    lots[freshest_lot(problem)] += freshest
+    lots[0] += oldest
+    return {"stock": lots[: problem.lifetime - 1], "on_order": lots[problem.lifetime - 1 :]}
+
+
+def freshest_lot(problem: ShelfLife) -> int:
+    return problem.lifetime - 1 - (problem.lead_time == 0)
+
+
+def typical_amounts(policy: Policy, shares: Any) -> list[float]:
+    """Multiples of a period's demand, on the grid, and such that two of them fit under a limit that the user set."""
+    problem: Any = policy.problem
+    demand = policy.decide(1, problem.start)["expected_demand"]
+    demand = sum(demand.values()) if isinstance(demand, dict) else demand
+    most = min(max(demand, 4 * problem.step), (problem.grid.max_stock or np.inf) / 1.5)
+    return sorted({problem.step * float(np.floor(share * most / problem.step)) for share in shares})
+
+
+class ShelfLifeView(View):
+    PANELS = (2, 2)
+
+    def advice(self, problem: ShelfLife, decision: Mapping[str, Any]) -> Document:
+        when = f", to arrive in {counted(problem.lead_time, 'period')}" if problem.lead_time else ""
+        order = f"Order {counted(decision['order'], 'unit')}{when}." if decision["order"] else "Order nothing."
+        lines: Document = []
+        if problem.classes is None:
+            expiry = decision.get("expected_expiry", 0)
+            tonight = f", and {units(round(expiry, 1))} to expire unsold this period" if expiry >= 0.05 else ""
+            lines += [
+                f"Charge {figure(decision['price'])}. {order}",
+                f"Expect demand of about {counted(decision['expected_demand'], 'unit')}{tonight}.",
+            ]
+        else:
+            held = [
+                f"Stop serving {name} when {counted(left, 'unit')} remain."
+                for name, left in decision["reserve"].items()
+                if left
+            ]
+            lines += [order, *(held or ["Serve every class while stock lasts."])]
+        if discards := decision.get("discard_by_sales"):
+            verb = "throw away" if problem.costs.salvage is None else "clear"
+            below = units(len(discards) * problem.step)
+            lines.append(
+                f"If fewer than {below} sell, {verb} up to {counted(max(discards), 'unit')} early, oldest first."
+            )
+        return lines
+
+    def outlook(self, solution: "Solution") -> Document:
+        policy: Any = solution._policy
+        problem = policy.problem
+        if not lots_of(problem):
+            return []
+        rows = []
+        for amount in typical_amounts(policy, (0, 0.25, 0.5, 1)):
+            decision = solution.decide(**state_with(problem, amount, 0))
+            rows.append(
+                [units(amount), *([figure(decision.price)] if problem.classes is None else []), units(decision.order)]
+            )
+        header = [lots_of(problem)[0], *(["price"] if problem.classes is None else []), "order"]
+        return [Heading("With nothing else on the shelf, in period 1"), Table(header, rows, 0)]
+
+    def draw(self, policy: Policy, period: float, seed: int, panels: list[Any]) -> None:
+        problem: Any = policy.problem
+        names, path = lots_of(problem), simulated_path(policy, seed)
+        amounts = typical_amounts(policy, np.linspace(0, 1, 21)) if names else [0.0]
+        for fresh in typical_amounts(policy, (0, 0.25, 0.5)) if freshest_lot(problem) > 0 else [0.0]:
+            decisions = [
+                policy.decide(period, problem.state(state_with(problem, old, fresh) if names else {}))
+                for old in amounts
+            ]
+            label = f"{units(fresh)} {names[freshest_lot(problem)].removeprefix('stock ')}" if names else "no stock"
+            first = [
+                decision["price"] if problem.classes is None else max(decision["reserve"].values())
+                for decision in decisions
+            ]
+            panels[0].plot(amounts, first, marker=".", label=label)
+            panels[1].plot(amounts, [decision["order"] for decision in decisions], marker=".", label=label)
+        for panel, name in zip(panels, ("price" if problem.classes is None else "reserve", "order"), strict=False):
+            panel.set(
+                xlabel=names[0] if names else "stock", ylabel=name, title=f"{name.capitalize()} in period {period:g}"
+            )
+        panels[2].plot(path["period"], path["stock"].sum(axis=1), label="opening stock")
+        for name in ("order", "demand"):
+            panels[2].plot(path["period"], path[name], label=name)
+        panels[2].set(xlabel="period", ylabel="units", title="One simulated path")
+        panels[3].bar(path["period"], path["wasted"], color="C3")
+        panels[3].set(xlabel="period", ylabel="units", title="Its waste", ylim=(0, None))
+
+
+VIEW = ShelfLifeView()

@@ -1,0 +1,290 @@
+"""shelf-life: one price, an order, and stock by age (Chen, Pang and Pan, 2014)."""
+
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import PlainValidator, model_validator
+
+from . import limits
+from .demand import Demand
+from .distributions import Distribution
+from .laws import uniforms
+from .prices import Price
+from .problem import Batch, Flows, Problem
+from .spec import (
+    Amounts,
+    Array,
+    Count,
+    Flag,
+    Name,
+    NonNegative,
+    NonNegativeByPeriod,
+    Positive,
+    PositiveCount,
+    Spec,
+    at,
+    nonnegative,
+    one_or_more,
+    require_distinct_names,
+)
+
+Lots = Annotated[tuple[float, ...], PlainValidator(one_or_more(nonnegative))]
+
+
+class ShelfLifeState(Spec):
+    """`stock` is by age, oldest first. The first of `on_order` arrives now."""
+
+    stock: Lots = ()
+    on_order: Lots = ()
+    backlog: NonNegative = 0.0
+
+
+class DemandClass(Spec):
+    """Customers who pay a set price, and whom the seller may turn away to save stock for others (EC.2.3)."""
+
+    name: Name
+    price: NonNegativeByPeriod
+    shortage: NonNegativeByPeriod | None = None
+    demand: Distribution
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.demand.follows_curve:
+            raise ValueError('a class has no curve, so give its demand a mean: { dist = "poisson", mean = 5 }')
+        return self
+
+
+class ShelfLife(Problem):
+    """A product that can be sold for `lifetime` periods after it arrives. Stock and demand move in whole steps."""
+
+    POLICIES = ("optimal", "fixed-price", "h1", "h2")
+    COSTS = ("unit", "holding", "shortage", "disposal", "salvage")
+
+    model: Literal["shelf-life"] = "shelf-life"
+    lifetime: PositiveCount
+    lifetime_probs: Amounts | None = None
+    lead_time: Count = 0
+    unmet: Literal["backlog", "lost"]
+    issue: Literal["fifo", "lifo"] = "fifo"
+    early_disposal: Flag = False
+    max_order: NonNegative | None = None
+    case_pack: Positive | None = None
+    demand: Demand | None = None
+    price: Price | None = None
+    classes: tuple[DemandClass, ...] | None = None
+    start: ShelfLifeState = ShelfLifeState.model_construct()
+
+    def check(self) -> None:
+        if self.lifetime + self.lead_time > limits.LIFETIME:
+            raise ValueError(
+                f"lifetime: with lead_time, must be at most {limits.LIFETIME}; use longer periods, or base-stock"
+            )
+        self._check_demand()
+        self._check_start()
+        self._check_policy()
+        if (probs := self.lifetime_probs) is not None:
+            if len(probs) != self.lifetime:
+                raise ValueError(
+                    f"lifetime_probs: has {len(probs)} entries; give one for each age from 1 to {self.lifetime}"
+                )
+            if abs(sum(probs) - 1) > 1e-6:
+                raise ValueError(f"lifetime_probs: sum to {sum(probs):.7g}; make them sum to 1")
+        if (
+            self.case_pack is not None
+            and self.grid.step is not None
+            and not is_multiple(self.case_pack, self.grid.step)
+        ):
+            raise ValueError(f"case_pack: must be a multiple of grid.step, {self.grid.step:g}; change one of them")
+        if self.max_order is None:
+            self.refuse_buying_to_settle(self.lead_time, self.lifetime - 1)
+            self._refuse_buying_to_clear()
+        if self.is_average and self.unmet == "backlog":
+            self._refuse_endless_backlog()
+
+    def _check_demand(self) -> None:
+        if self.classes is None:
+            if self.demand is None or self.price is None:
+                raise ValueError(f"{'demand' if self.demand is None else 'price'}: is missing; add it")
+            self.price.require_bounded()
+            self.price.require_names(())
+            self.demand.require_defined(self.price, self.distinct_periods)
+            return
+        require_distinct_names("classes", [group.name for group in self.classes], limits.CLASSES)
+        clashes = {
+            "[demand] or [price], which each class gives for itself": self.demand is not None or self.price is not None,
+            'unmet = "backlog"': self.unmet == "backlog",
+            'issue = "lifo"': self.issue == "lifo",
+            f"the policy {self.policy}": self.policy != "optimal",
+        }
+        _refuse_any("classes: rationing", clashes)
+
+    def _check_start(self) -> None:
+        start = self.start
+        for key, given, count in (
+            ("stock", start.stock, self.lifetime - 1),
+            ("on_order", start.on_order, self.lead_time),
+        ):
+            if len(given) != count and any(given):
+                rule = "lifetime − 1, oldest first" if key == "stock" else "lead_time, the first arriving now"
+                raise ValueError(
+                    f"start.{key}: must have {count} {'entry' if count == 1 else 'entries'} ({rule}), not {len(given)}"
+                )
+        if start.backlog and self.unmet == "lost":
+            raise ValueError('start.backlog: must be 0 when unmet is "lost"')
+        if start.backlog and any(start.stock):
+            raise ValueError("start.backlog: cannot stand beside stock on hand; take the one from the other")
+
+    def _check_policy(self) -> None:
+        if self.policy in ("h1", "h2"):
+            _refuse_any(
+                f"policy: {self.policy}",
+                {"a lead_time": self.lead_time > 0, "lifetime_probs": self.lifetime_probs is not None},
+            )
+
+    def _refuse_buying_to_clear(self) -> None:
+        if self.costs.salvage is None:
+            return
+        last = limits.PERIODS if self.is_infinite else self.last_period
+        for period in self.distinct_periods:
+            spent, arrival = self.costs.at(period).unit, period + self.lead_time
+            for later in range(arrival, min(arrival + self.lifetime - 1, last + 1)):
+                rates, weight = self.costs.at(min(later, self.last_period)), self.discount ** (later - period)
+                if weight * rates.salvage > spent * (1 + 1e-12):
+                    raise ValueError(
+                        f"costs.salvage: a unit bought in period {period} only to be cleared earns a sure profit, "
+                        "so there is no best order. Lower it below costs.unit, or set max_order"
+                    )
+                spent += weight * rates.holding
+
+    def _refuse_endless_backlog(self) -> None:
+        assert self.demand is not None
+        assert self.price is not None
+        if self.costs.shortage == 0 and self.costs.unit != 0:
+            raise ValueError(
+                "costs.shortage: with no cost for waiting and no end, customers pay and are never served; "
+                "give it a value above 0"
+            )
+        least = self.demand.at(1).mean.levels(self.price.at(1).sample(2)).min()
+        if self.max_order is not None and least > 0:
+            most = self.max_order if self.case_pack is None else self.max_order // self.case_pack * self.case_pack
+            if most < least or (most == least and self.demand.noise is not None):
+                raise ValueError(
+                    f"max_order: cannot keep up with mean demand of {least:g}, so the backlog grows without end; "
+                    'raise it, or use unmet = "lost"'
+                )
+
+    def cautions(self) -> list[str]:
+        return (
+            [] if self.demand is None or self.price is None else self.demand.cautions(self.price, self.distinct_periods)
+        )
+
+    @property
+    def step(self) -> float:
+        return self.grid.step or 1.0
+
+    @property
+    def may_discard(self) -> bool:
+        """Whether stock may leave before it expires, to the bin or to a secondary market."""
+        return (self.early_disposal or self.costs.salvage is not None) and self.policy not in ("h1", "h2")
+
+    def in_steps(self, units: Any) -> Array:
+        """Binned at half steps, with anything negative counted as zero."""
+        return np.maximum(np.floor(np.asarray(units) / self.step + 0.5 + 1e-9), 0).astype(np.int64)
+
+    def shortage_of(self, group: DemandClass, period: int) -> float:
+        return at(self.costs.shortage if group.shortage is None else group.shortage, period)
+
+    def by_priority(self, period: int) -> list[DemandClass]:
+        """The classes, from the one that it costs most to turn away."""
+        return sorted(self.classes or (), key=lambda group: -at(group.price, period) - self.shortage_of(group, period))
+
+    def as_batch(self, state: ShelfLifeState, runs: int = 1) -> Batch:
+        """The state on the grid. Running totals are rounded, so that the errors do not add up."""
+        stock = state.stock if any(state.stock) else [0.0] * (self.lifetime - 1)
+        on_order = state.on_order if any(state.on_order) else [0.0] * self.lead_time
+        lots = np.tile(np.diff(self.in_steps(np.cumsum([0.0, *stock, *on_order]))) * self.step, (runs, 1))
+        backlog = np.full(runs, self.in_steps(state.backlog) * self.step)
+        return {"stock": lots[:, : len(stock)], "on_order": lots[:, len(stock) :], "backlog": backlog}
+
+    def begin(self, runs: int, rng: np.random.Generator) -> Batch:
+        return self.as_batch(self.start, runs)
+
+    def advance(self, period: int, state: Batch, action: Batch, rng: np.random.Generator) -> tuple[Batch, Flows]:
+        """`discard` and `serve` in the action are functions, since they are decided once demand is known."""
+        rates, order = self.costs.at(period), action["order"]
+        pipeline = np.column_stack([state["on_order"], order])
+        shelf, pipeline = np.column_stack([state["stock"], pipeline[:, 0]]), pipeline[:, 1:]
+        late = self._issue(shelf, state["backlog"])
+        if self.classes is None:
+            demand, served, takings = self._sell(period, shelf, action["price"], rng)
+        else:
+            demand, served, takings = self._ration(period, shelf, pipeline, action["serve"], rng)
+        backlog = state["backlog"] - late + demand - served if self.unmet == "backlog" else state["backlog"]
+
+        oldest_lots = np.ones(len(order))
+        if self.lifetime_probs is not None:
+            ages = np.minimum(
+                np.searchsorted(np.cumsum(self.lifetime_probs), uniforms(rng, len(order))), self.lifetime - 1
+            )
+            oldest_lots = self.lifetime - ages
+        expires = np.arange(self.lifetime) < oldest_lots[:, None]
+        expired, shelf = (shelf * expires).sum(axis=1), (shelf * ~expires)[:, 1:]
+        cleared = take(shelf, action["discard"](shelf, pipeline)) if "discard" in action else np.zeros_like(expired)
+        wasted = expired + cleared * (self.costs.salvage is None)
+
+        costs = (
+            rates.unit * order + rates.disposal * wasted + rates.holding * shelf.sum(axis=1) + rates.shortage * backlog
+        )
+        flows = Flows(takings + rates.salvage * cleared - costs, demand, served, late + served, order, wasted)
+        return {"stock": shelf, "on_order": pipeline, "backlog": backlog}, flows
+
+    def _issue(self, shelf: Array, wanted: Array) -> Array:
+        return take(shelf if self.issue == "fifo" else shelf[:, ::-1], wanted)
+
+    def _sell(self, period: int, shelf: Array, price: Array, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+        assert self.demand is not None
+        demand = self.step * self.in_steps(self.demand.at(period).quantile(price, uniforms(rng, len(price))))
+        served = self._issue(shelf, demand)
+        if self.unmet == "backlog":
+            return demand, served, price * demand
+        return demand, served, price * served - self.costs.at(period).shortage * (demand - served)
+
+    def _ration(
+        self, period: int, shelf: Array, pipeline: Array, serve: Any, rng: np.random.Generator
+    ) -> tuple[Array, Array, Array]:
+        totals = np.zeros((3, len(shelf)))
+        for rank, group in enumerate(self.by_priority(period)):
+            demand = self.step * self.in_steps(group.demand.at(period).sample(rng, len(shelf)))
+            served = self._issue(shelf, np.minimum(serve(rank, shelf, pipeline, demand), demand))
+            totals += (
+                demand,
+                served,
+                at(group.price, period) * served - self.shortage_of(group, period) * (demand - served),
+            )
+        return totals[0], totals[1], totals[2]
+
+    def settle(self, state: Batch) -> Flows:
+        return Flows(self.costs.at(self.last_period).unit * (self.units_held(state) - state["backlog"]))
+
+    def units_held(self, state: Batch) -> Array:
+        return state["stock"].sum(axis=1) + state["on_order"].sum(axis=1)
+
+
+def take(lots: Array, wanted: Array) -> Array:
+    """Remove up to this much from each row, first column first, and return what was taken."""
+    missing = wanted.copy()
+    for column in range(lots.shape[1]):
+        taken = np.minimum(lots[:, column], missing)
+        lots[:, column] -= taken
+        missing -= taken
+    return wanted - missing
+
+
+def is_multiple(quantity: float, step: float) -> bool:
+    return round(quantity / step) >= 1 and abs(quantity / step - round(quantity / step)) < 1e-9
+
+
+def _refuse_any(subject: str, clashes: dict[str, bool]) -> None:
+    for name, is_present in clashes.items():
+        if is_present:
+            raise ValueError(f"{subject} cannot be combined with {name}; remove one of the two")

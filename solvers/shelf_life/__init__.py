@@ -1,0 +1,5 @@
+"""Solving shelf-life."""
+
+from .engine import ShelfLifeEngine
+
+ENGINE = ShelfLifeEngine()

@@ -1,0 +1,75 @@
+"""The exact course of a shelf-life policy: the chance of each state, period after period."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...models.spec import Array
+from .stage import ShelfStage
+
+if TYPE_CHECKING:
+    from .program import ShelfLifeProgram
+
+SETTLED = 1e-6  # the change in the chances, summed over the states, at which they count as stationary
+PLAIN_ROUNDS, MOST_ROUNDS = 80, 5000
+
+
+@dataclass(frozen=True)
+class Course:
+    """Totals, or long-run averages. `limited` and `beyond` are the worst period's chances of meeting the grid's edges.
+
+    `profit` counts the stages' outcomes, so it is the policy's value only if they were given no future.
+    """
+
+    profit: float
+    disposal_cost: float
+    waste: float
+    limited: float
+    beyond: float
+    warnings: list[str]
+
+    def figures(self) -> dict[str, float]:
+        return {"disposal_cost": self.disposal_cost, "waste": self.waste}
+
+
+def follow(
+    program: "ShelfLifeProgram", policy: Callable[[int], tuple[ShelfStage, Array]], settled: float = SETTLED
+) -> Course:
+    """`policy` gives a period's stage, and its choice at each state."""
+    problem = program.problem
+    chances, start = np.zeros(program.size), program.locate(problem.start)
+    chances[program.index_of(start)] = 1
+    totals, edges, warnings = np.zeros(3), np.zeros(2), []
+    if not problem.is_infinite:
+        for period in problem.all_periods:
+            stage, choices = policy(period)
+            chances, figures = stage.carry(chances, choices)
+            totals += np.array([problem.discount ** (period - 1)] * 2 + [1]) * figures[:3]
+            edges = np.maximum(edges, figures[3:])
+        totals[0] += problem.discount**problem.last_period * (chances @ program.terminal())
+        return Course(*map(float, [*totals, *edges]), warnings)
+
+    stage, choices = policy(1)
+    weight, discount = 1.0, problem.discount
+    for count in range(MOST_ROUNDS):
+        if count == PLAIN_ROUNDS:
+            # A policy that cycles never settles. One that stays put half the time does, and sums to the same.
+            weight, discount = weight / (1 + discount), 2 * discount / (1 + discount)
+        following, figures = stage.carry(chances, choices)
+        if count >= PLAIN_ROUNDS:
+            following += chances
+            following /= 2
+        chances -= following
+        change, chances = float(np.abs(chances, out=chances).sum()), following
+        totals, weight, edges = totals + weight * figures[:3], weight * discount, np.maximum(edges, figures[3:])
+        if change < settled:
+            break
+    else:
+        warnings.append(
+            f"The stock's distribution was still moving by {change:.1g} a period, "
+            "so waste and disposal cost are approximate."
+        )
+    totals = figures[:3] if problem.is_average else totals + weight / (1 - discount) * figures[:3]
+    return Course(float(totals[0]), float(totals[1]), float(figures[2]), *map(float, edges), warnings)

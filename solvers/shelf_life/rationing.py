@@ -1,0 +1,117 @@
+"""One period of shelf-life with demand classes (EC.2.3).
+
+Classes are served in order of priority, each once its own demand is known. Where the value is concave, as the paper
+proves it is with early disposal, knowing the later classes' demands as well would add nothing.
+"""
+
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from ...models.problem import Batch
+from ...models.spec import Array, at
+from ..kernels import rationing as kernels
+from ..kernels import simplex
+from ..program import Sweep
+from .menu import binned
+from .stage import ShelfStage
+
+if TYPE_CHECKING:
+    from .program import ShelfLifeProgram
+
+
+class Lots(NamedTuple):
+    """Every vector z of lots after ordering, with the state and order that give it, and the node y that it leaves."""
+
+    space: simplex.Simplex
+    parents: Array
+    oldest: Array
+    orders: Array
+    states: Array
+    nodes: Array
+
+
+@lru_cache(maxsize=1)
+def _lots(dimensions: int, total: int, cap: int, on_hand: int) -> Lots:
+    space, smaller = simplex.simplex(dimensions + 1, total, cap), simplex.simplex(dimensions, total, cap)
+    parents, vectors = np.empty(space.size, np.int32), simplex.all_vectors(space)
+    simplex.fill_parents(space, np.arange(on_hand + 1), parents)
+    return Lots(
+        space,
+        parents,
+        vectors[:, 0],
+        vectors[:, -1],
+        simplex.ranks(smaller, vectors[:, :-1]),
+        simplex.ranks(smaller, vectors[:, 1:]),
+    )
+
+
+class RationingStage(ShelfStage):
+    def __init__(self, program: "ShelfLifeProgram", period: int, following: Array) -> None:
+        super().__init__(program, period, following)
+        problem, space, step = self.problem, program.space, program.problem.step
+        self.lots = lots = _lots(space.dimensions, space.total, space.cap, program.on_hand)
+        self.classes = problem.by_priority(period)
+        self._cdfs = [binned(group.demand.at(period), step) for group in self.classes]
+        self._worths = [step * (at(group.price, period) + problem.shortage_of(group, period)) for group in self.classes]
+        self._means = [step * float((1 - cdf).sum()) for cdf in self._cdfs]
+        self.prices, self.means = np.zeros(1), np.array([sum(self._means)])
+        # Entry i is the value of the lots once i classes have been served, with every penalty counted as paid.
+        penalties = sum(
+            problem.shortage_of(group, period) * mean for group, mean in zip(self.classes, self._means, strict=True)
+        )
+        self._values = [self.terms.outcome[lots.nodes] - self.terms.disposal * lots.oldest - penalties]
+        for worth, cdf in zip(self._worths[::-1], self._cdfs[::-1], strict=True):
+            self._values.insert(0, kernels.serve(lots.parents, self._values[0], worth, cdf))
+
+    def sweep(self) -> Sweep:
+        lots, shelf, size = self.lots, self.shelf, self.program.space.size
+        values, choices = np.full(size, -np.inf), np.zeros((size, 2), np.int32)
+        for order in range(0, min(lots.space.cap, shelf.most_order) + 1, shelf.pack):
+            rows = slice(*np.searchsorted(lots.orders, [order, order + 1]))
+            states, found = lots.states[rows], self._values[0][rows] - self.terms.unit * order
+            better = found > values[states] + self.terms.tie * (order - choices[states, 0])
+            values[states[better]], choices[states[better], 0] = found[better], order
+        return Sweep(self.program.only_states(values), self.program.only_states(choices))
+
+    def _decisions(self, lots: Array, backlog: int) -> tuple[Array, Array]:
+        orders = np.arange(0, min(self.lots.space.total - lots.sum(), self.shelf.most_order) + 1, self.shelf.pack)
+        nodes = simplex.ranks(self.lots.space, np.column_stack([np.tile(lots, (len(orders), 1)), orders]))
+        return (self._values[0][nodes] - self.terms.unit * orders)[None], np.array([len(orders) - 1])
+
+    def _meet_demand(self, chances: Array, choices: Array, after: Array) -> tuple[float, float, float]:
+        lots, larger = self.lots, choices[:, 0] + self.shelf.pack
+        limited = chances[(self.program.totals + larger > lots.space.total) & (larger <= self.shelf.most_order)].sum()
+        spread = np.where(choices[lots.states, 0] == lots.orders, chances[lots.states], 0.0)
+        expected = spread @ (self._values[0] - self.terms.unit * lots.orders)
+        for values, worth, cdf in zip(self._values[1:], self._worths, self._cdfs, strict=True):
+            spread = kernels.follow(lots.parents, values, worth, cdf, spread)
+        after += np.bincount(lots.nodes, spread, len(after))
+        return float(expected - after @ self.terms.outcome), float(spread @ lots.oldest), float(limited)
+
+    def _serve(self, rank: int, lots: Array, demands: Array) -> Array:
+        nodes = simplex.ranks(self.lots.space, lots)
+        return kernels.how_many(self.lots.parents, self._values[rank + 1], self._worths[rank], nodes, demands)
+
+    def later_actions(self) -> Batch:
+        def serve(rank: int, shelf: Array, on_order: Array, demand: Array) -> Array:
+            lots = np.column_stack([*([] if self.program.lots else [0 * demand]), shelf, on_order])
+            return self.problem.step * self._serve(rank, self.problem.in_steps(lots), self.problem.in_steps(demand))
+
+        return {**super().later_actions(), "serve": serve}
+
+    def decision(self, point: Array, choice: Array) -> dict[str, Any]:
+        lots, names = self.lots_after_ordering(point, choice[0]), [group.name for group in self.classes]
+        on_shelf = lots[None, : 1 + self.program.on_hand].sum(axis=1)
+        held_back = [
+            self.problem.step * int((on_shelf - self._serve(rank, lots[None], on_shelf))[0])
+            for rank in range(len(names))
+        ]
+        return {
+            "price": {group.name: at(group.price, int(self.period)) for group in self.classes},
+            **self._ordering(point, choice[0]),
+            "expected_demand": dict(zip(names, self._means, strict=True)),
+            "reserve": dict(zip(names, held_back, strict=True)),
+            **self._discards(lots),
+        }

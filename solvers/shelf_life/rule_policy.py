@@ -1,0 +1,137 @@
+"""H1 or H2 as a policy: evaluated exactly where the states are few enough, and otherwise by simulation."""
+
+from typing import Any
+
+import numpy as np
+
+from ...models.errors import InputError
+from ...models.problem import Batch
+from ...models.shelf_life import ShelfLife
+from ...models.spec import Array
+from ..backends.catalogue import Solver
+from ..explicit import Explicit
+from ..policy import Policy, Worth
+from ..program import Answer, Stage
+from ..settings import Settings
+from ..simulation import ENDLESS, simulate
+from . import flow, sizing
+from .heuristics import Rule
+from .program import STRAY, ShelfLifeProgram, cautions
+
+MOST_EXACT_STATES = 2e7
+SIMULATED_PERIODS = 2_000_000  # over all runs
+
+
+class RulePolicy(Policy):
+    problem: ShelfLife
+
+    def __init__(self, problem: ShelfLife, top: int = 0, backlogs: int = 0) -> None:
+        self.problem, self.rule = problem, Rule(problem, top, backlogs)
+        self.plans = self.rule.plans
+
+    def _level(self, state: Batch) -> Array:
+        return self.problem.in_steps(state["stock"].sum(axis=1)) - self.problem.in_steps(state["backlog"])
+
+    def choices(self, period: int, levels: Array) -> Array:
+        """Below the lowest level, whole cases are added to the order of the last like level."""
+        plan, rule = self.plans[period - 1], self.rule
+        beyond = -(-np.maximum(-rule.backlogs - levels, 0) // rule.pack) * rule.pack
+        rows = levels + beyond + rule.backlogs
+        return np.column_stack(
+            [np.minimum(plan.orders[rows] + beyond * (plan.orders[rows] > 0), rule.most_order), plan.rungs[rows]]
+        )
+
+    def stage(self, period: float, state: Any) -> tuple[Stage, Array]:
+        level = self._level(self.problem.as_batch(state))
+        is_covered = -self.rule.backlogs <= level[0] <= self.rule.top
+        return RuleStage(
+            self if is_covered else RulePolicy(self.problem, int(level[0]), -int(level[0])), int(period)
+        ), level
+
+    def decide(self, period: float, state: Any) -> dict[str, Any]:
+        stage, point = self.stage(period, state)
+        return stage.decision(point, stage.best(point).choice)
+
+    def act(self, period: int, state: Batch) -> Batch:
+        orders, rungs = self.choices(period, self._level(state)).T
+        return {"order": self.problem.step * orders, "price": self.rule.menu(period).prices[rungs] / self.problem.step}
+
+    def table(self) -> dict[str, Array]:
+        levels, step = self.rule.levels, self.problem.step
+        return {
+            "period": np.repeat(self.problem.all_periods, len(levels)),
+            "stock": step * np.tile(levels, len(self.plans)),
+            "price": np.concatenate(
+                [self.rule.menu(period).prices[plan.rungs] / step for period, plan in enumerate(self.plans, start=1)]
+            ),
+            "order": step * np.concatenate([plan.orders for plan in self.plans]),
+        }
+
+    def landmarks(self) -> list[dict[str, float | None]]:
+        decisions = [self.decide(period, type(self.problem.start)()) for period in self.problem.all_periods]
+        return [
+            {"period": period, "base_stock": found["order"] or None, "list_price": found["price"]}
+            for period, found in enumerate(decisions, start=1)
+        ]
+
+    def worth(self, settings: Settings) -> Worth:
+        problem, rule = self.problem, self.rule
+        total = max(rule.highest, int(problem.in_steps(sum(problem.start.stock))))
+        layout, evidence = (
+            {"total": total, "cap": total, "backlogs": rule.backlogs},
+            {"status": "optimal", "grid_step": problem.step},
+        )
+        if sizing.cost(problem, layout, rule.rough)[0] <= MOST_EXACT_STATES and sizing.is_within(
+            problem, layout, rule.rough
+        ):
+            program = ShelfLifeProgram(problem, layout, rule.rough)
+            program.forgets_backlog, program.negligible = False, program.negligible / 1000
+            levels, nothing = program.positions().astype(np.int64), np.zeros(program.size)
+            course = flow.follow(
+                program,
+                lambda period: (program.stage(period, nothing), self.choices(period, levels).astype(np.int32)),
+                1e-9,
+            )
+            if course.beyond <= STRAY and not course.warnings:
+                return Worth(
+                    course.profit, None, {**evidence, "states": program.size, **course.figures()}, cautions(problem)
+                )
+        periods = max(ENDLESS, 20 * problem.lifetime) if problem.is_infinite else problem.last_period
+        runs = min(max(SIMULATED_PERIODS // periods // max(problem.lifetime // 20, 1), 100), 100_000)
+        played = simulate(problem, self.act, runs, 0, periods, settings.progress)
+        figures = {"runs": runs, "waste": played.waste, "waste_std_error": played.waste_std_error}
+        if problem.is_average:
+            figures["disposal_cost"] = played.waste * problem.costs.at(1).disposal
+        return Worth(played.value, played.std_error, evidence | figures, cautions(problem))
+
+
+class RuleStage(Stage):
+    """Its objective is the heuristic's own, (12) to (14): a planning figure, not the policy's value."""
+
+    def __init__(self, policy: RulePolicy, period: int) -> None:
+        self.policy, self.period = policy, period
+
+    def best(self, point: Array) -> Answer:
+        policy, period = self.policy, int(self.period)
+        return Answer(
+            float(policy.plans[period - 1].values[point[0] + policy.rule.backlogs]), policy.choices(period, point)[0]
+        )
+
+    def explicit(self, solver: Solver) -> Explicit:
+        raise refusal(self.policy.problem)
+
+    def decision(self, point: Array, choice: Array) -> dict[str, Any]:
+        menu, step = self.policy.rule.menu(int(self.period)), self.policy.problem.step
+        order, rung = map(int, choice)
+        return {
+            "price": float(menu.prices[rung] / step),
+            "order": step * order,
+            "order_up_to": step * (int(point[0]) + order),
+            "expected_demand": float(step * menu.means[rung]),
+        }
+
+
+def refusal(problem: ShelfLife) -> InputError:
+    return InputError(
+        f"solver: {problem.policy} is read off a table, so it has no explicit model. Use native, or the policy optimal"
+    )

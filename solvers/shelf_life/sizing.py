@@ -1,0 +1,209 @@
+"""Choosing the step and the extent of the shelf-life grid, and refusing one that is too large."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...models.errors import InputError, TooLargeError
+from ...models.shelf_life import ShelfLife, is_multiple
+from ...models.spec import at
+from ..kernels.simplex import size_of
+from ..memory import available_bytes, fits, in_words
+from . import menu
+
+# In operations for one period of every state, of which a core does some 10⁹ a second.
+SMALL_WORK, QUICK_WORK, DEFAULT_WORK, MOST_WORK = 2e5, 2e8, 1e10, 1e12
+MOST_STATES = 2e9
+STEPS_TO_A_MEAN = 10  # a step chosen for the user is at most this fraction of a period's demand
+
+
+@dataclass(frozen=True)
+class Survey:
+    """A rough idea of the policy, in units, from a newsvendor that counts the waste to come."""
+
+    level: float  # the stock and orders worth holding
+    demand: float  # the least of any period's mean demand, at the price likely to be charged
+    most_demand: float
+    money: float
+
+
+def survey(problem: ShelfLife) -> Survey:
+    periods = problem.distinct_periods
+    found = [_survey_period(problem, period) for period in periods[:: max(len(periods) // 100, 1)]]
+    levels, demands, most, money = zip(*found, strict=True)
+    return Survey(max(levels), min(demands), max(most), max(money) or 1.0)
+
+
+def _survey_period(problem: ShelfLife, period: int) -> tuple[float, float, float, float]:
+    rates, waits, count = problem.costs.at(period), problem.lead_time + 1, 256
+    if problem.classes is not None:
+        laws = [group.demand.at(period) for group in problem.classes]
+        mean, sd = sum(max(law.mean, 0) for law in laws), math.hypot(*(law.sd for law in laws))
+        worth = max(at(group.price, period) + problem.shortage_of(group, period) for group in problem.classes)
+        return (
+            waits * mean + 2 * math.sqrt(waits) * sd,
+            mean,
+            sum(law.span(menu.TAIL)[1] for law in laws),
+            (worth + rates.unit) * (mean + sd),
+        )
+    demand, allowed = menu.offer(problem, period)
+    prices = allowed.sample(33)
+    means, sds = demand.mean.levels(prices), demand.sd(prices)
+    likely = int(np.argmax((prices - rates.unit) * means))
+    width = (waits * means[likely] + 5 * math.sqrt(waits) * sds[likely] or 1.0) * 1.2 / count
+    probs = np.diff(menu.below(demand, prices, width * (np.arange(count) + 0.5)), prepend=0)
+    left = width * menu.left_after(*[probs] * waits)
+    wasted = width * menu.left_after(*[probs] * (problem.lead_time + min(problem.lifetime, 12)))
+    short = left - width * np.arange(count) + waits * np.maximum(means, left[:, 0])[:, None]
+    underage = rates.shortage + (prices - rates.unit) * (problem.unmet == "lost")
+    profits = (
+        ((prices - rates.unit) * means)[:, None]
+        - underage[:, None] * short
+        - (rates.holding + 1e-9 * prices.max()) * left
+        - (rates.unit + rates.disposal) * wasted
+    )
+    rung, level = np.unravel_index(np.argmax(profits), profits.shape)
+    turnover = (prices[likely] + rates.unit + rates.holding + rates.shortage + rates.disposal) * (
+        means[likely] + sds[likely]
+    )
+    return (
+        max(width * float(level), waits * float(means[rung])),
+        float(means[likely]),
+        menu.most_demand(demand, prices),
+        float(turnover),
+    )
+
+
+def in_cases(problem: ShelfLife) -> tuple[int, int]:
+    """The case pack and the largest order, in steps."""
+    pack = round((problem.case_pack or problem.step) / problem.step)
+    return pack, 2**31 - 1 if problem.max_order is None else min(
+        math.floor(problem.max_order / problem.step / pack + 1e-9) * pack, 2**31 - 1
+    )
+
+
+def lay_out(problem: ShelfLife, rough: Survey) -> dict[str, Any]:
+    """In steps: the most held in all, the most in one lot, and the deepest backlog."""
+    (pack, most_order), step = in_cases(problem), problem.step
+    start = problem.in_steps([*problem.start.stock, *problem.start.on_order, 0])
+    lots = problem.lifetime + problem.lead_time
+    level = math.ceil(rough.level / step)
+    total = max(math.ceil(1.15 * level) + 2, int(start.sum()) + (level if problem.lead_time else 2)) + 2 * pack - 1
+    layout = {"total": total, "cap": total, "backlogs": 0}
+    if problem.unmet == "backlog":
+        # With no cap on orders, the value is a straight line in the backlog, or a regular saw about one.
+        deepest = 4 * pack if problem.max_order is None else max(4 * pack, math.ceil(2 * rough.most_demand / step))
+        layout["backlogs"] = deepest + int(problem.in_steps(problem.start.backlog))
+    biggest_lot = max(most_order, int(start.max()) + 1 if start.any() else 1)
+
+    def holding(total: int) -> dict[str, Any]:
+        return {**layout, "total": total, "cap": min(total, biggest_lot)}
+
+    if problem.grid.max_stock is not None:
+        limit = max(math.floor(problem.grid.max_stock / step + 1e-9), 1)
+        if sum(problem.start.stock) + sum(problem.start.on_order) > limit * step + step / 2 - 1e-9:
+            raise InputError(
+                f"start.stock: with on_order, is above grid.max_stock, {problem.grid.max_stock:g}; raise or remove that"
+            )
+        return holding(limit)
+    # A small problem can afford a grid that is right even at states which its policy never reaches.
+    for roomy in (lots * biggest_lot, 2 * total, 3 * total // 2):
+        if total < roomy <= 4 * total and cost(problem, holding(roomy), rough)[2] <= SMALL_WORK:
+            return holding(roomy)
+    return holding(min(total, lots * biggest_lot))
+
+
+def cost(problem: ShelfLife, layout: dict[str, Any], rough: Survey) -> tuple[float, float, float]:
+    """The states, the bytes, and the operations for a period."""
+    total, cap, (pack, most_order) = layout["total"], layout["cap"], in_cases(problem)
+    dimensions = max(problem.lifetime + problem.lead_time - 1, 1)
+    states, reach = size_of(dimensions, total, cap) + layout["backlogs"], rough.most_demand / problem.step + 1
+    orders = min(total / (dimensions + 1), most_order) / pack + 1
+    tables = states * (
+        16 * problem.last_period + 36 + 12 * problem.may_discard + 8 * (problem.lifetime_probs is not None)
+    )
+    if problem.classes is not None:
+        lots = size_of(dimensions + 1, total, cap)
+        return (
+            states,
+            tables + lots * (8 * len(problem.classes) + 8 * dimensions + 64),
+            lots * len(problem.classes) * min(reach, total),
+        )
+    demand, allowed = menu.offer(problem, 1)
+    aligned = len(menu.aligned_means(demand, allowed, problem.step))
+    rungs = aligned or len(allowed.sample(menu.EVENLY_SPACED))
+    passes = 1 if aligned and not menu.is_lifo(problem) and (problem.unmet == "backlog" or problem.lead_time) else rungs
+    work = (
+        states * (passes * orders + 2 * rungs + rungs * total * menu.is_lifo(problem) / 2)
+        + passes * (reach + total) ** 2
+    )
+    return (
+        states,
+        tables
+        + 16 * (dimensions + 1) * min(cap, most_order) / pack * (total + rungs)
+        + 16 * passes * (reach + 2 * total),
+        work,
+    )
+
+
+def is_within(problem: ShelfLife, layout: dict[str, Any], rough: Survey, most_work: float = MOST_WORK) -> bool:
+    states, size, work = cost(problem, layout, rough)
+    return states <= MOST_STATES and work <= most_work and fits(size)
+
+
+def steps_from(problem: ShelfLife) -> list[float]:
+    """Round steps above the problem's own, which divide its case pack."""
+    rounded = [digit * 10.0**power for power in range(13) for digit in (1, 2, 3, 4, 5, 6, 8)]
+    if problem.case_pack is not None:
+        rounded = [step for step in sorted({*rounded, problem.case_pack}) if is_multiple(problem.case_pack, step)]
+    return [step for step in rounded if step > problem.step]
+
+
+def with_step(problem: ShelfLife, step: float) -> ShelfLife:
+    return problem.replace(grid={**problem.grid.to_dict(), "step": step})
+
+
+def choose_step(problem: ShelfLife, rough: Survey) -> ShelfLife:
+    """The problem with its step written in: 1 unless that is too large, and then the finest that is quick."""
+    if problem.grid.step is not None:
+        return problem
+    finest = with_step(problem, 1.0 if is_multiple(problem.case_pack or 1, 1) else problem.case_pack or 1.0)
+    if is_within(finest, lay_out(finest, rough), rough, DEFAULT_WORK):
+        return finest
+    chosen = finest
+    for step in steps_from(finest):
+        if step > rough.demand / STEPS_TO_A_MEAN:
+            break
+        coarser = with_step(problem, step)
+        layout = lay_out(coarser, rough)
+        chosen = coarser if is_within(coarser, layout, rough) else chosen
+        if is_within(coarser, layout, rough, QUICK_WORK):
+            break
+    return chosen
+
+
+def require_within(problem: ShelfLife, layout: dict[str, Any], rough: Survey) -> None:
+    if is_within(problem, layout, rough):
+        return
+    states, size, work = cost(problem, layout, rough)
+    ways = ["policy h1 or h2, which take any lifetime"] if problem.lead_time == 0 and problem.classes is None else []
+    for step in steps_from(problem):
+        shrunk = {key: math.ceil(count * problem.step / step) for key, count in layout.items()}
+        coarser = with_step(problem, step)
+        if step < layout["total"] * problem.step / 4 and all(
+            is_within(coarser, grid, rough, DEFAULT_WORK) for grid in (shrunk, lay_out(coarser, rough))
+        ):
+            ways.insert(0, f"grid.step = {step:g}")
+            break
+    need = (
+        f"{in_words(size)} of memory ({in_words(available_bytes())} is free)"
+        if not fits(size)
+        else f"{work:.1e} operations a period"
+    )
+    raise TooLargeError(
+        f"grid.step: at lifetime {problem.lifetime} and step {problem.step:g}, "
+        f"the exact solution has {states:.3g} states "
+        f"and needs {need}. Use {'; or '.join([*ways, 'longer periods, so that lifetime and lead_time are fewer'])}"
+    )

@@ -1,0 +1,233 @@
+"""One period of shelf-life, answered natively."""
+
+from abc import abstractmethod
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...models.problem import Batch
+from ...models.spec import Array
+from ..backends.catalogue import Solver
+from ..explicit import Explicit
+from ..jit import interruptibly
+from ..kernels import shelf as kernels
+from ..kernels import shelf_fifo, shelf_flow, shelf_lifo
+from ..kernels.simplex import add_linear, ranks
+from ..program import Answer, GridStage, Sweep
+from . import sizing
+
+if TYPE_CHECKING:
+    from .program import ShelfLifeProgram
+
+TIE = 1e-12
+
+
+class ShelfStage(GridStage):
+    """What follows demand, which pricing and rationing share: expiry, discarding, holding and the future."""
+
+    prices: Array  # of each rung, for a unit
+    means: Array  # its mean demand, in units
+
+    def __init__(self, program: "ShelfLifeProgram", period: int, following: Array) -> None:
+        self.program, self.problem, self.period, self.shelf = program, program.problem, period, program.shelf
+        problem, space, step = self.problem, program.space, program.problem.step
+        self.rates = rates = problem.costs.at(period)
+        self._waiting = self._waiting_costs()
+        waits = np.append(np.zeros(program.on_hand), self._waiting[1:-1])
+        holding = np.append(np.full(program.on_hand, -step * rates.holding), np.zeros(problem.lead_time))
+        following = program.by_node(following)
+        outcome = np.empty(len(self.shelf.parents))
+        add_linear(space, following, problem.discount, holding + waits, outcome)
+        self.kept: Array | None = None
+        if problem.may_discard:
+            self.kept = np.empty(space.size, np.int32)
+            gain = -rates.disposal if problem.costs.salvage is None else rates.salvage
+            kernels.discard_early(space, program.on_hand, step * gain, outcome, self.kept)
+        if program.expiry is not None:
+            kernels.expire_at_random(space, program.expiry, outcome.copy(), outcome, step * rates.disposal, False)
+        if not self.shelf.is_lost:
+            backlogs = np.arange(1, len(outcome) - space.size + 1)
+            outcome[space.size :] = (
+                problem.discount * self._extended(following, backlogs) - self._waiting[-1] * backlogs
+            )
+        self.terms = kernels.Terms(
+            step * rates.unit, step * rates.disposal, step * rates.shortage, TIE * program.money, waits, outcome
+        )
+
+    def _waiting_costs(self) -> Array:
+        """Entry j is the cost of a step of backlog that waits j periods from now, within the horizon."""
+        problem, first = self.problem, int(self.period)
+        costs = [
+            problem.discount ** (period - first)
+            * problem.costs.at(min(period, problem.last_period)).shortage
+            * (problem.unmet == "backlog" and (problem.is_infinite or period <= problem.last_period))
+            for period in range(first, first + problem.lead_time + 1)
+        ]
+        return problem.step * np.cumsum([0.0, *costs])
+
+    def _extended(self, following: Array, backlogs: Array) -> Array:
+        """Past the last state, each further case of backlog costs what the last one did."""
+        pack = self.shelf.pack
+        cases = -(-np.maximum(backlogs - self.program.backlogs, 0) // pack)
+        return following[self.program.space.size - 1 + backlogs - cases * pack] + cases * (
+            following[-1] - following[-1 - pack]
+        )
+
+    @abstractmethod
+    def _decisions(self, lots: Array, backlog: int) -> tuple[Array, Array]:
+        """`decisions`, before the sure cost of backlog that waits for orders already placed."""
+
+    @abstractmethod
+    def _meet_demand(self, chances: Array, choices: Array, after: Array) -> tuple[float, float, float]:
+        """As the kernel of that name."""
+
+    def decisions(self, point: Array) -> tuple[Array, Array]:
+        """The value of each rung and number of cases, and for each rung the most cases that the grid allows."""
+        count = self.program.space.dimensions
+        values, most = self._decisions(point[:count].copy(), int(point[count]))
+        return values - point[count + 1 :] @ np.diff(self._waiting[:-1]), most
+
+    def best(self, point: Array) -> Answer:
+        values, most = self.decisions(point)
+        rungs, cases = np.indices(values.shape)
+        nudged = np.where(cases <= most[:, None], values - self.terms.tie * (rungs + self.shelf.pack * cases), -np.inf)
+        rung, count = np.unravel_index(np.argmax(nudged), values.shape)
+        return Answer(float(values[rung, count]), np.array([count * self.shelf.pack, rung]))
+
+    def is_limited(self, point: Array) -> bool:
+        """Whether the grid, and not the problem, stops the best order at this state from being larger."""
+        order, rung = self.best(point).choice
+        return bool(
+            self.decisions(point)[1][rung] * self.shelf.pack == order <= self.shelf.most_order - self.shelf.pack
+        )
+
+    def evaluate(self, point: Array, choice: Array) -> float:
+        return float(self.decisions(point)[0][choice[1], choice[0] // self.shelf.pack])
+
+    def explicit(self, solver: Solver) -> Explicit:
+        from .explicit import WholeUnits
+
+        return WholeUnits(self, solver)
+
+    def describe(self, point: Array) -> str:
+        lots, held = (self.problem.step * point).tolist(), self.problem.lifetime - 1
+        parts = {
+            "stock": lots[:held],
+            "on_order": lots[held : self.program.lots],
+            "backlog": lots[self.program.space.dimensions],
+        }
+        return ", ".join(f"{name} {value}" for name, value in parts.items() if value) or "an empty shelf"
+
+    def lots_after_ordering(self, point: Array, order: int) -> Array:
+        count = self.program.space.dimensions
+        return np.append(point[:count], max(order - point[count], 0))
+
+    def _ordering(self, point: Array, order: int) -> dict[str, Any]:
+        count, step = self.program.space.dimensions, self.problem.step
+        return {"order": step * int(order), "order_up_to": step * int(point[:count].sum() - point[count] + order)}
+
+    def _discards(self, lots: Array) -> dict[str, Any]:
+        """Entry d is what to discard early if d steps are sold, and nothing expires before its time."""
+        if self.kept is None:
+            return {}
+        node, found = int(ranks(self.program.space, lots[None, 1:])[0]), []
+        for sold in range(int(lots[: 1 + self.program.on_hand].sum()) + 1):
+            found.append(self.problem.step * float(self.program.totals[node] - self.program.totals[self.kept[node]]))
+            if (self.shelf.is_lifo or sold >= lots[0]) and self.shelf.parents[node] < node:
+                node = self.shelf.parents[node]
+        return {"discard_by_sales": np.trim_zeros(found, "b") if self.program.lots else []}
+
+    def later_actions(self) -> Batch:
+        """For the simulator: what is decided once demand is known."""
+        if self.kept is None or not self.program.lots:
+            return {}
+        kept, totals = self.kept, self.program.totals
+
+        def discard(stock: Array, on_order: Array) -> Array:
+            # With backlog the shelf is empty, and the orders that will cover it may exceed the grid.
+            lots = self.problem.in_steps(np.column_stack([stock, on_order]))
+            nodes = ranks(self.program.space, lots * (self.problem.in_steps(stock).any(axis=1, keepdims=True)))
+            return self.problem.step * (totals[nodes] - totals[kept[nodes]])
+
+        return {"discard": discard}
+
+    def carry(self, chances: Array, choices: Array) -> tuple[Array, Array]:
+        """The next period's chances; and profit, disposal cost, waste, and the chances of meeting each edge."""
+        program, space, step = self.program, self.program.space, self.problem.step
+        after = np.zeros(len(self.shelf.parents))
+        profit, waste, limited = self._meet_demand(program.by_node(chances), program.by_node(choices), after)
+        profit += float(after @ self.terms.outcome)
+        if program.expiry is not None:
+            waste += kernels.expire_at_random(space, program.expiry, after.copy(), after, 0.0, True)
+        if self.kept is not None:
+            waste += shelf_flow.follow_discards(space, self.kept, program.totals, after) * (
+                self.problem.costs.salvage is None
+            )
+        end, pack = space.size + program.backlogs, self.shelf.pack
+        beyond = after[end:]
+        if len(beyond):
+            after[end - pack : end] += np.bincount(np.arange(len(beyond)) % pack, beyond, pack)
+        return program.only_states(after[:end]), np.array(
+            [profit, step * waste * self.rates.disposal, step * waste, limited, beyond.sum()]
+        )
+
+
+class PricingStage(ShelfStage):
+    def __init__(self, program: "ShelfLifeProgram", period: int, following: Array) -> None:
+        super().__init__(program, period, following)
+        self.menu = program.menu(period)
+        self.prices, self.means = self.menu.prices / self.problem.step, self.menu.means * self.problem.step
+
+    def sweep(self) -> Sweep:
+        program, shelf, terms = self.program, self.shelf, self.terms
+        states, backlogs = program.space.size, program.backlogs
+        values, choices = np.empty(states + backlogs), np.empty((states + backlogs, 2), np.int32)
+        levels: dict[int, tuple[Array, Array]] = {}
+
+        def task(share: int, shares: int, stop: Array) -> None:
+            count = backlogs + program.space.cap + 1
+            levels[share] = np.full(count, -np.inf), np.zeros(count, np.int64)
+            if not shelf.is_lifo:
+                shelf_fifo.sweep(shelf, self.menu, terms, values, choices, *levels[share], share, shares, stop)
+                return
+            shelf_lifo.sweep(shelf, self.menu, terms, values, choices, share, shares, stop)
+            if backlogs and share == 0:
+                shelf_lifo.price_levels(shelf, self.menu, terms, *levels[share])
+
+        work = program.work
+        interruptibly(
+            task,
+            is_long=work > sizing.QUICK_WORK,
+            worthwhile=work > 3e6 and program.space.dimensions > 2 - shelf.is_lifo,
+        )
+        if backlogs:
+            by_level, rungs = levels[0]
+            found, orders = shelf_fifo.order_up(by_level, shelf.pack, shelf.most_order, terms.unit, terms.tie, backlogs)
+            rungs = rungs[np.arange(backlogs) + orders]
+            values[states:], choices[states:] = (
+                (found + terms.tie * rungs)[::-1],
+                np.column_stack([orders, rungs])[::-1],
+            )
+        return Sweep(program.only_states(values), program.only_states(choices))
+
+    def _decisions(self, lots: Array, backlog: int) -> tuple[Array, Array]:
+        return kernels.all_decisions(self.shelf, self.menu, self.terms, lots, backlog)
+
+    def _meet_demand(self, chances: Array, choices: Array, after: Array) -> tuple[float, float, float]:
+        sink = 0 if self.program.forgets_backlog else -1
+        return shelf_flow.meet_demand(
+            self.shelf, self.menu, self.terms, choices, chances, self.program.negligible, sink, after
+        )
+
+    def decision(self, point: Array, choice: Array) -> dict[str, Any]:
+        order, rung = map(int, choice)
+        lots = self.lots_after_ordering(point, order)
+        oldest, younger = (lots[0], lots[1 : 1 + self.program.on_hand].sum()) if self.program.lots else (lots[1], 0)
+        return {
+            "price": float(self.prices[rung]),
+            **self._ordering(point, order),
+            "expected_demand": float(self.means[rung]),
+            "expected_expiry": self.problem.step
+            * kernels.expiring.py_func(self.shelf, self.menu, rung, int(oldest), int(younger)),
+            **self._discards(lots),
+        }

@@ -1,0 +1,110 @@
+"""shelf-life by trying every order, price, demand and discard, on the plain state (lots, orders, backlog)."""
+
+import itertools
+from functools import cache
+
+import numpy as np
+from scipy import stats
+
+from .keys import at, cost, curve, frozen, prices
+
+MOST_DEMAND = 40
+
+
+def binned(keys, price, period):
+    """(units, probability) pairs."""
+    demand, step = keys["demand"], keys.get("grid", {}).get("step", 1)
+    mean, noise = curve(demand["curve"], price, period), demand["noise"]
+    spread = curve(demand.get("spread", 1), price, period)
+    if noise["dist"] == "poisson":
+        values, probs = np.arange(MOST_DEMAND), stats.poisson.pmf(np.arange(MOST_DEMAND), mean)
+    elif noise["dist"] == "table":
+        values, probs = mean + spread * (noise["values"] - np.dot(noise["values"], noise["probs"])), noise["probs"]
+    else:
+        law, values = frozen(noise, period), step * np.arange(MOST_DEMAND)
+        probs = np.diff(law.cdf((values + step / 2 - mean) / spread + law.mean()), prepend=0)
+    totals = np.bincount(np.floor(np.maximum(values, 0) / step + 0.5 + 1e-9).astype(int), probs)
+    return [(step * count, prob) for count, prob in enumerate(totals) if prob > 1e-13]
+
+
+def issue(lots, wanted, newest_first):
+    lots = list(lots)
+    for age in reversed(range(len(lots))) if newest_first else range(len(lots)):
+        taken = min(lots[age], wanted)
+        lots[age], wanted = lots[age] - taken, wanted - taken
+    return tuple(lots), wanted
+
+
+def value(keys, most_order, candidates=None, rule=None):
+    """From the start. `rule(period, stock, backlog)` gives (price, order), to evaluate a policy instead."""
+    life, last, discount = keys["lifetime"], keys["periods"], keys.get("discount", 1)
+    step, is_lifo = keys.get("grid", {}).get("step", 1), keys.get("issue") == "lifo"
+    salvage = keys.get("costs", {}).get("salvage")
+    may_discard = keys.get("early_disposal") or salvage is not None
+    demands = cache(lambda price, period: binned(keys, price, period))
+
+    @cache
+    def closing(period, lots, pipeline, backlog):
+        total = 0
+        for age, chance in enumerate(keys.get("lifetime_probs", [0] * (life - 1) + [1]), start=1):
+            if chance:
+                expired, rest = sum(lots[: life - age + 1]), (0,) * (life - age) + lots[life - age + 1 :]
+                gain = -cost(keys, "disposal", period) if salvage is None else at(salvage, period)
+                options = itertools.product(*(range(0, lot + 1, step) if may_discard else [lot] for lot in rest))
+                best = max(
+                    gain * (sum(rest) - sum(kept))
+                    - cost(keys, "holding", period) * sum(kept)
+                    + discount * opening(period + 1, kept, pipeline, backlog)
+                    for kept in options
+                )
+                total += chance * (best - cost(keys, "disposal", period) * expired)
+        return total
+
+    def selling(period, lots, pipeline, backlog, price):
+        total = 0
+        for units, chance in demands(price, period):
+            left, short = issue(lots, backlog + units, is_lifo)
+            sold, waiting = (units - short, 0) if keys["unmet"] == "lost" else (units, short)
+            total += chance * (
+                price * sold - cost(keys, "shortage", period) * short + closing(period, left, pipeline, waiting)
+            )
+        return total
+
+    def rationing(period, lots, pipeline):
+        """Every class's demand is seen before any is served, as in the paper."""
+        total, classes = 0, keys["classes"]
+        for outcome in itertools.product(
+            *(zip(c["demand"]["values"], c["demand"]["probs"], strict=True) for c in classes)
+        ):
+            total += np.prod([chance for _, chance in outcome]) * max(
+                sum(
+                    c["price"] * a - c["shortage"] * (d - a)
+                    for c, a, (d, _) in zip(classes, served, outcome, strict=True)
+                )
+                + closing(period, issue(lots, sum(served), False)[0], pipeline, 0)
+                for served in itertools.product(*(range(d + 1) for d, _ in outcome))
+                if sum(served) <= sum(lots)
+            )
+        return total
+
+    @cache
+    def opening(period, stock, on_order, backlog):
+        if period > last:
+            return cost(keys, "unit", last) * (sum(stock) + sum(on_order) - backlog)
+        orders = range(0, most_order + 1, keys.get("case_pack", step))
+        offered = [None] if "classes" in keys else candidates or prices(keys, period, 41).tolist()
+        best = -np.inf
+        for price, order in [rule(period, stock, backlog)] if rule else itertools.product(offered, orders):
+            arriving, *pipeline = (*on_order, order)
+            arguments = period, (*stock, arriving), tuple(pipeline)
+            earned = rationing(*arguments) if price is None else selling(*arguments, backlog, price)
+            best = max(best, earned - cost(keys, "unit", period) * order)
+        return best
+
+    start = keys.get("start", {})
+    return opening(
+        1,
+        tuple(start.get("stock", [0] * (life - 1))),
+        tuple(start.get("on_order", [0] * keys.get("lead_time", 0))),
+        start.get("backlog", 0),
+    )
