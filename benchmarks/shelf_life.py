@@ -49,7 +49,7 @@ def time_and_memory(lifetime: int) -> tuple[float, float, int]:
 
 
 def with_quantecon(problem: sellby.Problem, top: int) -> float:
-    """Lifetime 2 as a DiscreteDP. A state is the old stock; backlog is charged at once, for the order that will fill it."""
+    """Lifetime 2 as a DiscreteDP over the old stock. Backlog is charged at once for the order that will fill it."""
     from quantecon.markov import DiscreteDP
 
     rates, noise = problem.costs.at(1), problem.demand.at(1).noise

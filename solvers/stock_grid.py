@@ -99,7 +99,7 @@ class StockProgram(Program):
 
     def act(self, period: int, tables: Tables, state: Batch) -> Batch:
         stock, choices = state["stock"], tables.choices[period - 1]
-        action = {"order": self.order_at(stock, choices)}
+        action: Batch = {"order": self.order_at(stock, choices)}
         nearest = np.clip(np.rint((stock - self.low) / self.step), 0, self.size - 1).astype(int)
         for column, name in enumerate(self.ACTIONS[1:], start=1):
             is_ladder = self.problem.price.ladder is not None  # type: ignore[attr-defined]

@@ -46,7 +46,11 @@ class View(ABC):
             if 1 < len(lines) <= 12:
                 # A dollar sign in a user's name would otherwise begin mathematics.
                 panel.legend(
-                    lines, [line.get_label().replace("$", r"\$") for line in lines], frameon=False, fontsize="small"
+                    lines,
+                    [line.get_label().replace("$", r"\$") for line in lines],
+                    fontsize="small",
+                    framealpha=0.85,
+                    edgecolor="none",
                 )
         return figure
 

@@ -44,7 +44,9 @@ def solution_document(solution: "Solution") -> Document:
 
 def _yardsticks(evidence: Mapping[str, Any]) -> list[str]:
     found = []
-    if "disposal_cost" in evidence:
+    if evidence.get("waste", 1) < 0.01:
+        found.append("Next to nothing is thrown away.")
+    elif "disposal_cost" in evidence:
         found.append(
             f"That is after {figure(evidence['disposal_cost'])} for throwing away {counted(evidence['waste'], 'unit')}."
         )

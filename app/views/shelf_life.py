@@ -79,7 +79,7 @@ class ShelfLifeView(View):
             return []
         rows = []
         for amount in typical_amounts(policy, (0, 0.25, 0.5, 1)):
-            decision = solution.decide(**state_with(problem, amount, 0))
+            decision = solution.decide(1, **state_with(problem, amount, 0))
             rows.append(
                 [units(amount), *([figure(decision.price)] if problem.classes is None else []), units(decision.order)]
             )

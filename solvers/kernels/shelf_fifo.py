@@ -16,7 +16,7 @@ from .shelf import Menu, Shelf, Terms
 from .simplex import rank, step_on
 
 # Loops run to a multiple of this, over padding, so that none ends in a slow scalar remainder.
-LANES = 16
+LANES = 8
 
 
 @inline
@@ -80,8 +80,8 @@ def _grow(
             i = np.uint64(start) + a
             value = table[r, i] + weights[a] * rise
             table[r, i] = value
-            cases[a] = row if value > best[a] else cases[a]
-            best[a] = max(value, best[a])
+            if value > best[a]:
+                best[a], cases[a] = value, row
 
 
 @vector_kernel
@@ -115,13 +115,13 @@ def _choose_prices(
             for x in range(np.uint64(count)):
                 sales = younger + np.int64(x) - area[shift + x + np.uint64(younger)] + area[shift]
                 value = constant + best[shift + x] + (price + terms.shortage) * sales
-                rungs[x] = rung if value > found[x] else rungs[x]
-                found[x] = max(value, found[x])
+                if value > found[x]:
+                    found[x], rungs[x] = value, rung
         else:
             for x in range(np.uint64(_padded(count))):
                 value = constant + best[shift + x]
-                rungs[x] = rung if value > found[x] else rungs[x]
-                found[x] = max(value, found[x])
+                if value > found[x]:
+                    found[x], rungs[x] = value, rung
 
 
 @inline

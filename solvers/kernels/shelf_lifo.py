@@ -28,8 +28,8 @@ def _keep_better(
 ) -> None:
     for x in range(np.uint64(count)):
         value = constant + table[np.uint64(rung), np.uint64(younger) + x]
-        labels[x] = label if value > best[x] else labels[x]
-        best[x] = max(value, best[x])
+        if value > best[x]:
+            best[x], labels[x] = value, label
 
 
 @kernel

@@ -20,7 +20,8 @@ class Simplex(NamedTuple):
 
 
 def _running_counts(dimensions: int, total: int, cap: int, kind: type) -> tuple[Array, Array]:
-    counts, before = np.ones(total + 1, kind), np.zeros((dimensions, total + 2), kind)
+    counts: Array = np.ones(total + 1, kind)
+    before: Array = np.zeros((dimensions, total + 2), kind)
     totals = np.arange(total + 1)
     for d in range(dimensions):
         before[d, 1:] = np.cumsum(counts)

@@ -23,25 +23,31 @@ class Course:
     `profit` counts the stages' outcomes, so it is the policy's value only if they were given no future.
     """
 
+    warnings: list[str]
     profit: float
     disposal_cost: float
     waste: float
     limited: float
     beyond: float
-    warnings: list[str]
 
     def figures(self) -> dict[str, float]:
         return {"disposal_cost": self.disposal_cost, "waste": self.waste}
 
 
 def follow(
-    program: "ShelfLifeProgram", policy: Callable[[int], tuple[ShelfStage, Array]], settled: float = SETTLED
+    program: "ShelfLifeProgram",
+    policy: Callable[[int], tuple[ShelfStage, Array]],
+    settled: float = SETTLED,
+    give_up: float = 1.0,
 ) -> Course:
-    """`policy` gives a period's stage, and its choice at each state."""
+    """`policy` gives a period's stage, and its choice at each state.
+
+    Past `give_up`, `limited` is all that is wanted.
+    """
     problem = program.problem
     chances, start = np.zeros(program.size), program.locate(problem.start)
     chances[program.index_of(start)] = 1
-    totals, edges, warnings = np.zeros(3), np.zeros(2), []
+    totals, edges, warnings = np.zeros(3), np.zeros(2), list[str]()
     if not problem.is_infinite:
         for period in problem.all_periods:
             stage, choices = policy(period)
@@ -49,7 +55,7 @@ def follow(
             totals += np.array([problem.discount ** (period - 1)] * 2 + [1]) * figures[:3]
             edges = np.maximum(edges, figures[3:])
         totals[0] += problem.discount**problem.last_period * (chances @ program.terminal())
-        return Course(*map(float, [*totals, *edges]), warnings)
+        return Course(warnings, *map(float, [*totals, *edges]))
 
     stage, choices = policy(1)
     weight, discount = 1.0, problem.discount
@@ -64,7 +70,7 @@ def follow(
         chances -= following
         change, chances = float(np.abs(chances, out=chances).sum()), following
         totals, weight, edges = totals + weight * figures[:3], weight * discount, np.maximum(edges, figures[3:])
-        if change < settled:
+        if change < settled or edges[0] > give_up + 1e-12:
             break
     else:
         warnings.append(
@@ -72,4 +78,4 @@ def follow(
             "so waste and disposal cost are approximate."
         )
     totals = figures[:3] if problem.is_average else totals + weight / (1 - discount) * figures[:3]
-    return Course(float(totals[0]), float(totals[1]), float(figures[2]), *map(float, edges), warnings)
+    return Course(warnings, *map(float, [*totals[:2], figures[2], *edges]))

@@ -185,13 +185,16 @@ class ShelfLifeProgram(Program):
 
     def review(self, tables: Tables) -> Review:
         problem, step = self.problem, self.problem.step
+        is_users = problem.grid.max_stock is not None
+        may_widen = self._widenings < WIDENINGS
         course = flow.follow(
-            self, lambda period: (self.stage(period, tables.values[period]), tables.choices[period - 1])
+            self,
+            lambda period: (self.stage(period, tables.values[period]), tables.choices[period - 1]),
+            give_up=STRAY if may_widen and not is_users else 1.0,
         )
         at_top, at_bottom = course.limited > STRAY, course.beyond > STRAY and self._bends_at_chain_end(tables)
-        is_users = problem.grid.max_stock is not None
-        if ((at_top and not is_users) or at_bottom) and self._widenings < WIDENINGS:
-            growth = 1 + 1 / (self.space.dimensions + 1)  # about two and a half times the states
+        if ((at_top and not is_users) or at_bottom) and may_widen:
+            growth = 1 + 0.4 * (1 + self._widenings) / self.space.dimensions  # at first, half as many states again
             total = math.ceil(growth * self.space.total) + self.shelf.pack if at_top and not is_users else 0
             return Review(wider=self._widened(total, 0, 2 * self.backlogs * at_bottom))
         warnings = course.warnings + cautions(problem)
@@ -225,7 +228,7 @@ class ShelfLifeProgram(Program):
             f"on_order_{wait}" for wait in range(1, problem.lead_time + 1)
         ]
         columns = {name: problem.step * points[:, lot] for lot, name in enumerate(names)}
-        backlog, slack = points[:, self.space.dimensions], 0
+        backlog, slack = points[:, self.space.dimensions], np.zeros(1)
         if problem.unmet == "backlog":
             columns["backlog"] = problem.step * backlog
         if problem.classes is None:

@@ -228,6 +228,6 @@ class PricingStage(ShelfStage):
             **self._ordering(point, order),
             "expected_demand": float(self.means[rung]),
             "expected_expiry": self.problem.step
-            * kernels.expiring.py_func(self.shelf, self.menu, rung, int(oldest), int(younger)),
+            * kernels.expiring(self.shelf, self.menu, rung, int(oldest), int(younger)),
             **self._discards(lots),
         }
