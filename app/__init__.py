@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from .models.errors import InputError, SellbyError, SolverError, TooLargeError
     from .models.fresh_old import FreshOld
     from .models.problem import Problem
+    from .models.season import Season
     from .models.shelf_life import ShelfLife
     from .problems import example, load
     from .solution import Solution, solve
@@ -28,6 +29,7 @@ __all__ = [
     "FreshOld",
     "InputError",
     "Problem",
+    "Season",
     "SellbyError",
     "ShelfLife",
     "Simulation",

@@ -105,10 +105,11 @@ def compare(
                     for key, figure in played.items()
                     if key.startswith(("waste", "fill_rate", "sell_through"))
                 },
+                "status": solution.evidence["status"],
                 **{
-                    key: solution.evidence[key]
-                    for key in ("status", "disposal_cost", "upper_bound", "gap_to_bound")
-                    if key in solution.evidence
+                    key: solution.figures[key]
+                    for key in ("disposal_cost", "upper_bound", "gap_to_bound")
+                    if key in solution.figures
                 },
             }
         )

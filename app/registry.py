@@ -37,6 +37,7 @@ MODELS = {
     "fresh-old": Model("fresh_old", "FreshOld"),
     "base-stock": Model("base_stock", "BaseStock"),
     "shelf-life": Model("shelf_life", "ShelfLife"),
+    "season": Model("season", "Season"),
 }
 
 

@@ -61,7 +61,8 @@ class Solution:
     """A policy, its value, and the evidence for both. Made by `solve` or `Solution.load`.
 
     `value` is the policy's expected profit from the start state; with a long-run average, its profit a period.
-    `std_error` is None unless the value was simulated. `evidence` says what the result rests on.
+    `std_error` is None unless the value was simulated. `figures` holds the model's other results, and `evidence` says
+    what they all rest on.
     """
 
     def __init__(self, problem: Problem, policy: Policy, worth: Worth, solver: str, seconds: float) -> None:
@@ -73,7 +74,7 @@ class Solution:
             seconds,
         )
         self.value, self.std_error = float(worth.value), worth.std_error
-        self.evidence, self.warnings = worth.evidence, worth.warnings
+        self.figures, self.evidence, self.warnings = worth.figures, worth.evidence, worth.warnings
         self._policy = policy
 
     @cached_property
@@ -125,6 +126,7 @@ class Solution:
             "value": self.value,
             **({} if self.std_error is None else {"std_error": self.std_error}),
             "decision": self.decision.to_dict(),
+            **self.figures,
             **({"by_period": self.by_period} if self.by_period else {}),
             "evidence": self.evidence,
             "seconds": self.seconds,
@@ -140,7 +142,7 @@ class Solution:
             "played": self._policy.problem.to_dict(),
             "solver": self.solver,
             "seconds": self.seconds,
-            "worth": asdict(Worth(self.value, self.std_error, self.evidence, self.warnings)),
+            "worth": asdict(Worth(self.value, self.std_error, self.evidence, self.warnings, self.figures)),
             "policy": stored,
         }
         policy_files.write_policy(path, facts, arrays)
@@ -155,6 +157,7 @@ class Solution:
             problem, played, worth = from_keys(facts["problem"]), from_keys(facts["played"]), Worth(**facts["worth"])
             policy = model_named(played.model).engine.restore(played, facts["policy"], arrays)
             worth.evidence, worth.warnings = dict(worth.evidence), [str(warning) for warning in worth.warnings]
+            worth.figures = dict(worth.figures)
             return cls(problem, policy, worth, str(facts["solver"]), number(facts["seconds"]))
         except TooLargeError:
             raise

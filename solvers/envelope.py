@@ -13,6 +13,7 @@ from ..formulations.builder import CUTS, Formulation, cut_slots
 from ..models.errors import InputError
 from ..models.spec import Array
 from .backends.catalogue import Solver
+from .kernels.search import upper_hull
 
 # For each row of points: the function's value, then its derivatives.
 Oracle = Callable[[Array], Array]
@@ -108,16 +109,9 @@ class Envelope:
 
 def concave_majorant(values: Array) -> Array:
     """The least concave sequence at or above this one."""
-    hull: list[int] = []
-    heights = values.tolist()
-    for i, height in enumerate(heights):
-        while len(hull) > 1:
-            a, b = hull[-2:]
-            if (heights[b] - heights[a]) * (i - a) > (height - heights[a]) * (b - a):
-                break
-            hull.pop()
-        hull.append(i)
-    return np.interp(np.arange(len(values)), hull, values[hull])
+    positions = np.arange(len(values), dtype=float)
+    corners = upper_hull(positions, values)
+    return np.interp(positions, corners, values[corners])
 
 
 def refuse_not_concave(solver: Solver, period: float, reason: str) -> None:

@@ -66,6 +66,7 @@ class Explicit(ABC):
     """A stage's explicit model, built once and solved at many states."""
 
     is_relaxation = False  # if so, the choice is a rounding of the answer, and may earn less than the objective
+    judge: Stage | None = None  # for a rule of thumb: the real stage, which says what the rule's choice earns
     backend: Backend
     outcome: Outcome
 
@@ -127,7 +128,7 @@ class Explicit(ABC):
         tally.largest_gap = max(tally.largest_gap, bound - value)
         tally.models.add(f"{self.formulation.language} {self.formulation.kind}")
         tally.warnings.update(self.warnings)
-        return Answer(value, choice)
+        return Answer(value if self.judge is None else self.judge.evaluate(point, choice), choice)
 
     def _close_gap(self, tally: Tally, allowed: float) -> float:
         for remaining in reversed(range(ROUNDS)):

@@ -9,6 +9,7 @@ import numpy as np
 from ..models.errors import InputError
 from ..models.problem import Batch, Problem
 from ..models.spec import Array
+from .explicit import Tally
 from .memory import require_memory
 from .program import Program, Stage, Tables
 from .recursion import Recursion
@@ -23,6 +24,7 @@ class Worth:
     std_error: float | None = None
     evidence: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    figures: dict[str, Any] = field(default_factory=dict)  # the model's other results, such as waste or a bound
 
 
 class Policy(ABC):
@@ -42,7 +44,7 @@ class Policy(ABC):
     def table(self) -> dict[str, Array]:
         """Named columns, with a row for each period and state."""
 
-    def landmarks(self) -> list[dict[str, float | None]]:
+    def landmarks(self) -> list[dict[str, Any]]:
         """For each period, the few numbers that sum up the policy; empty where the model has none."""
         return []
 
@@ -108,12 +110,8 @@ class TabledPolicy(Policy):
         ]
         return {name: np.concatenate([period[name] for period in periods]) for name in periods[0]}
 
-    def landmarks(self) -> list[dict[str, float | None]]:
-        if self.is_constrained or not self.program.landmarks(1, self.tables):
-            return []
-        return [
-            {"period": period, **self.program.landmarks(period, self.tables)} for period in self.problem.all_periods
-        ]
+    def landmarks(self) -> list[dict[str, Any]]:
+        return [] if self.is_constrained else self.program.landmarks(self.tables)
 
     def stored(self) -> tuple[dict[str, Any], dict[str, Array]]:
         facts = {"grid": self.program.layout, "gain": self.tables.gain, "constrained": self.is_constrained}
@@ -135,7 +133,9 @@ class TabledPolicy(Policy):
         )
 
 
-def solve_program(program: Program, settings: Settings, *, review: bool = True) -> tuple[TabledPolicy, Worth]:
+def solve_program(
+    program: Program, settings: Settings, *, review: bool = True, tally: Tally | None = None
+) -> tuple[TabledPolicy, Worth]:
     """Run the recursion, widening the grid until the policy stays clear of its edges."""
     if not settings.solver.is_native:
         # Refuse an unsuitable solver before any work is done, and let native find the grid, which takes it no time.
@@ -143,7 +143,7 @@ def solve_program(program: Program, settings: Settings, *, review: bool = True) 
         if settings.constraints is None:
             program = solve_program(program, Settings())[0].program
     while True:
-        recursion = Recursion(program, settings)
+        recursion = Recursion(program, settings, tally)
         tables = recursion.run()
         verdict = program.review(tables) if review else None
         if verdict is None or verdict.wider is None:
@@ -154,7 +154,9 @@ def solve_program(program: Program, settings: Settings, *, review: bool = True) 
     evidence = {**recursion.tally.evidence(), "states": program.size, **recursion.evidence}
     if verdict is None:
         return policy, Worth(value, None, evidence)
-    return policy, Worth(value, None, evidence | verdict.evidence, recursion.tally.cautions() + verdict.warnings)
+    return policy, Worth(
+        value, None, evidence | verdict.evidence, recursion.tally.cautions() + verdict.warnings, verdict.figures
+    )
 
 
 def _opening_value(policy: TabledPolicy, recursion: Recursion) -> float:

@@ -80,6 +80,7 @@ class Review:
 
     evidence: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    figures: dict[str, Any] = field(default_factory=dict)
     wider: "Program | None" = None
 
 
@@ -132,6 +133,6 @@ class Program(ABC):
     def columns(self, period: int, choices: Array) -> dict[str, Array]:
         """The state and the decision at each point, as named columns."""
 
-    def landmarks(self, period: int, tables: Tables) -> dict[str, float | None]:
-        """The few numbers that sum up a period's policy, where the model has such."""
-        return {}
+    def landmarks(self, tables: Tables) -> list[dict[str, Any]]:
+        """For each period, the few numbers that sum up the policy, where the model has such."""
+        return []

@@ -18,16 +18,13 @@ PATIENCE = 25
 
 
 class Recursion:
-    def __init__(self, program: Program, settings: Settings) -> None:
+    def __init__(self, program: Program, settings: Settings, tally: Tally | None = None) -> None:
         self.program, self.settings = program, settings
-        self.tally = Tally()
+        self.tally = tally or Tally()
         self.evidence: dict[str, Any] = {}
 
-    def run(self, guess: Array | None = None) -> Tables:
-        """`guess` is a first estimate of the values, for an infinite horizon."""
-        if self.program.problem.is_infinite:
-            return self._iterate(self.program.terminal() if guess is None else guess)
-        return self._walk_back()
+    def run(self) -> Tables:
+        return self._iterate(self.program.terminal()) if self.program.problem.is_infinite else self._walk_back()
 
     def _walk_back(self) -> Tables:
         last = self.program.problem.last_period

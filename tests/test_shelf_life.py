@@ -82,7 +82,7 @@ def test_matches_brute_force_in_every_combination(seed):
     assert solution.value == pytest.approx(reference.value(keys, keys["max_order"]), abs=1e-6)
     assert not solution.evidence["grid_edge_hit"]
     played = assert_simulation_agrees(solution, runs=4000, slack=1e-9)
-    assert solution.evidence["waste"] == pytest.approx(played.waste, abs=4 * played.waste_std_error + 3e-3)
+    assert solution.figures["waste"] == pytest.approx(played.waste, abs=4 * played.waste_std_error + 3e-3)
 
 
 @pytest.mark.parametrize(
@@ -169,7 +169,7 @@ def test_rationing_matches_the_papers_allocation_with_all_demands_known(lifetime
     assert solution.value == pytest.approx(reference.value(keys, 3), abs=1e-8)
     assert (solution.decision.reserve["walk-in"] > 0) == (lifetime > 1)
     played = assert_simulation_agrees(solution)
-    assert solution.evidence["waste"] == pytest.approx(played.waste, abs=4 * played.waste_std_error + 1e-3)
+    assert solution.figures["waste"] == pytest.approx(played.waste, abs=4 * played.waste_std_error + 1e-3)
 
 
 def test_remark_1_fifo_is_not_optimal_when_holding_is_dear():
@@ -204,7 +204,7 @@ def test_rows_1_and_12_of_the_papers_table_ec1(lifetime, value, fixed_loss, h1, 
     assert first.decision.order <= second.decision.order
     for solution in (best, first, second):
         played = assert_simulation_agrees(solution, runs=500)
-        assert solution.evidence["disposal_cost"] == pytest.approx(10 * played.waste, abs=40 * played.waste_std_error)
+        assert solution.figures["disposal_cost"] == pytest.approx(10 * played.waste, abs=40 * played.waste_std_error)
 
 
 @pytest.mark.parametrize("policy", ["h1", "h2"])
@@ -261,7 +261,7 @@ def test_a_large_volume_gets_a_coarser_step_and_says_so():
 @pytest.mark.parametrize("unmet", ["backlog", "lost"])
 def test_theorem_3_bounds_the_level(unmet):
     solution = sellby.solve(sellby.ShelfLife(**{**PAPER, "unmet": unmet, "discount": 0.95}))
-    bounds = solution.evidence["order_up_to_bounds"]
+    bounds = solution.figures["order_up_to_bounds"]
     assert bounds["assumptions_hold"]
     assert bounds["lower"] < solution.decision.order_up_to < bounds["upper"]
 

@@ -35,24 +35,24 @@ def solution_document(solution: "Solution") -> Document:
         *advice(problem, solution.decision),
         Heading("What it should earn"),
         f"Expected profit: {figure(solution.value)} {horizon(problem)}{error}.",
-        *_yardsticks(solution.evidence),
+        *_yardsticks(solution.figures),
         *model_named(problem.model).view.outlook(solution),
         Heading("What this rests on"),
         *_grounds(solution),
     ]
 
 
-def _yardsticks(evidence: Mapping[str, Any]) -> list[str]:
+def _yardsticks(figures: Mapping[str, Any]) -> list[str]:
     found = []
-    if evidence.get("waste", 1) < 0.01:
+    if figures.get("waste", 1) < 0.01:
         found.append("Next to nothing is thrown away.")
-    elif "disposal_cost" in evidence:
+    elif "disposal_cost" in figures:
         found.append(
-            f"That is after {figure(evidence['disposal_cost'])} for throwing away {counted(evidence['waste'], 'unit')}."
+            f"That is after {figure(figures['disposal_cost'])} for throwing away {counted(figures['waste'], 'unit')}."
         )
-    if evidence.get("gap_to_bound") is not None:
+    if figures.get("gap_to_bound") is not None:
         found.append(
-            f"That is {percent(evidence['gap_to_bound'])} below {figure(evidence['upper_bound'])}, "
+            f"That is {percent(figures['gap_to_bound'])} below {figure(figures['upper_bound'])}, "
             "which no policy can beat."
         )
     return found
@@ -96,7 +96,10 @@ def stage_document(problem: Problem, result: "StageResult") -> Document:
         f"in {result.seconds:.2g} s.",
     ]
     if result.kkt is None:
-        return [*document, "This stage's decisions are discrete, so it has no multipliers or KKT residuals."]
+        return [
+            *document,
+            "There are no multipliers or KKT residuals: the decisions are discrete, or too many for native to explain.",
+        ]
     return [
         *document,
         Heading("Multipliers"),

@@ -111,6 +111,12 @@ class BaseStockProgram(StockProgram):
             "returns. For skewed sales, use gamma noise or a table."
         ]
 
-    def landmarks(self, period: int, tables: Tables) -> dict[str, float | None]:
-        order, price = tables.choices[period - 1][0]
-        return {"base_stock": float(self.low + order) if order > 1e-3 * self.step else None, "list_price": float(price)}
+    def landmarks(self, tables: Tables) -> list[dict[str, Any]]:
+        return [
+            {
+                "period": period,
+                "base_stock": float(self.low + order) if order > 1e-3 * self.step else None,
+                "list_price": float(price),
+            }
+            for period, (order, price) in enumerate((choices[0] for choices in tables.choices), start=1)
+        ]

@@ -9,6 +9,8 @@ Brent's method is written as a stepper, because numba cannot cache a kernel that
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ...models.spec import Array
 from ..jit import inline, kernel
 
@@ -103,3 +105,21 @@ def cubic(table: Array, position: float) -> float:
     t = position - i
     inner = (t + 1) * (t - 2) * ((t - 1) * table[i] - t * table[i + 1]) / 2
     return inner + t * (t - 1) * ((t + 1) * table[i + 2] - (t - 2) * table[i - 1]) / 6
+
+
+@kernel
+def upper_hull(xs: Array, ys: Array) -> Array:
+    """The positions of the corners of the least concave function above these points, for xs that do not fall."""
+    corners, count = np.empty(len(xs), np.int64), 0
+    for i in range(len(xs)):
+        if count and xs[i] <= xs[corners[count - 1]]:
+            if ys[i] <= ys[corners[count - 1]]:
+                continue
+            count -= 1
+        while count > 1:
+            a, b = corners[count - 2], corners[count - 1]
+            if (ys[b] - ys[a]) * (xs[i] - xs[a]) > (ys[i] - ys[a]) * (xs[b] - xs[a]):
+                break
+            count -= 1
+        corners[count], count = i, count + 1
+    return corners[:count]

@@ -45,7 +45,7 @@ class ShelfLifeEngine(Engine):
             policy, worth = super().solve(problem, settings)
             if _is_the_papers(policy.problem) and settings.constraints is None:
                 rung = policy.program.choice_of(1, policy.tables, policy.program.locate(problem.start))[1]
-                worth.evidence["order_up_to_bounds"] = _order_bounds(policy.program, rung)
+                worth.figures["order_up_to_bounds"] = _order_bounds(policy.program, rung)
         if problem.grid.step is None and policy.problem.step != 1:
             worth.warnings.append(
                 f"Stock moves in steps of {policy.problem.step:g} units, which was chosen to suit this problem. "

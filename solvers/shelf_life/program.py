@@ -214,7 +214,7 @@ class ShelfLifeProgram(Program):
             "grid_range": [-step * self.backlogs + 0.0, step * self.space.total],
             "grid_edge_hit": bool(at_top or at_bottom),
         }
-        return Review(evidence | course.figures(), warnings)
+        return Review(evidence, warnings, course.figures())
 
     def _bends_at_chain_end(self, tables: Tables) -> bool:
         """A cap on orders can bend the value anywhere beyond the end, however straight it is there."""

@@ -67,7 +67,7 @@ class RulePolicy(Policy):
             "order": step * np.concatenate([plan.orders for plan in self.plans]),
         }
 
-    def landmarks(self) -> list[dict[str, float | None]]:
+    def landmarks(self) -> list[dict[str, Any]]:
         decisions = [self.decide(period, type(self.problem.start)()) for period in self.problem.all_periods]
         return [
             {"period": period, "base_stock": found["order"] or None, "list_price": found["price"]}
@@ -94,15 +94,15 @@ class RulePolicy(Policy):
             )
             if course.beyond <= STRAY and not course.warnings:
                 return Worth(
-                    course.profit, None, {**evidence, "states": program.size, **course.figures()}, cautions(problem)
+                    course.profit, None, {**evidence, "states": program.size}, cautions(problem), course.figures()
                 )
         periods = max(ENDLESS, 20 * problem.lifetime) if problem.is_infinite else problem.last_period
         runs = min(max(SIMULATED_PERIODS // periods // max(problem.lifetime // 20, 1), 100), 100_000)
         played = simulate(problem, self.act, runs, 0, periods, settings.progress)
-        figures = {"runs": runs, "waste": played.waste, "waste_std_error": played.waste_std_error}
+        figures = {"waste": played.waste, "waste_std_error": played.waste_std_error}
         if problem.is_average:
             figures["disposal_cost"] = played.waste * problem.costs.at(1).disposal
-        return Worth(played.value, played.std_error, evidence | figures, cautions(problem))
+        return Worth(played.value, played.std_error, {**evidence, "runs": runs}, cautions(problem), figures)
 
 
 class RuleStage(Stage):

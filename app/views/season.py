@@ -1,0 +1,85 @@
+"""season, for people."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..document import Document, Table, counted, figure, section, units
+from ..models.season import Season
+from ..solvers.policy import Policy
+from .base import View, simulated_path, spread_over
+
+if TYPE_CHECKING:
+    from ..solution import Solution
+
+STORES_SHOWN = 6
+
+
+class SeasonView(View):
+    def advice(self, problem: Season, decision: Mapping[str, Any]) -> Document:
+        moves = [
+            f"Move {counted(move['units'], 'unit')} from {move['from']} to {move['to']}."
+            for move in decision["transfers"]
+        ]
+        if len(decision["price"]) == 1:
+            (price,) = decision["price"].values()
+            return ["There is nothing left to sell." if price is None else f"Charge {figure(price)}."]
+        rows = [[name, units(decision["stock"][name]), figure(price)] for name, price in decision["price"].items()]
+        return [
+            *(moves or ["Move no stock."] * (problem.has_transfers and not problem.is_continuous)),
+            Table(["store", "stock", "price"], rows),
+        ]
+
+    def outlook(self, solution: "Solution") -> Document:
+        path = [row for row in solution.by_period if row["period"] == int(row["period"])]
+        names = list(path[0]["expected_price"])[:STORES_SHOWN]
+        rows = [
+            [
+                f"{row['period']:g}",
+                units(row["expected_stock"]),
+                *(figure(row["expected_price"][name]) for name in names),
+            ]
+            for row in (path[i] for i in spread_over(len(path), 13))
+        ]
+        header = ["period", "stock", *(names if len(names) > 1 else ["price"])]
+        document = section("What to expect, while stock lasts", [Table(header, rows, 0)])
+        if best := solution.figures.get("best_opening_stock"):
+            basis = "" if best["basis"] == "exact" else f", {best['basis']}"
+            split = f" ({', '.join(f'{name} {count}' for name, count in best['stock'].items())})" * (
+                1 < len(best["stock"]) <= STORES_SHOWN
+            )
+            document += section(
+                "If the stock were still to be bought",
+                [
+                    f"Open with {counted(best['total'], 'unit')}{split}, "
+                    f"for a profit of {figure(best['profit'])} after their cost{basis}."
+                ],
+            )
+        return document
+
+    def draw(self, policy: Policy, period: float, seed: int, panels: list[Any]) -> None:
+        problem: Any = policy.problem
+        expected, start = policy.landmarks(), problem.opening_state
+        style = {} if problem.is_continuous else {"drawstyle": "steps-post"}
+        times = [row["period"] for row in expected] + [problem.last_period + 1] * (not problem.is_continuous)
+        shares = np.linspace(0, 1, min(sum(start.stock), 20 if len(start.stock) <= STORES_SHOWN else 5) + 1)
+        states = [problem.state({"stock": np.ceil(share * np.array(start.stock)).astype(int)}) for share in shares]
+        decisions = [policy.decide(period, state)["price"] for state in states]
+        for name in problem.names[:STORES_SHOWN]:
+            prices = [row["expected_price"][name] for row in expected]
+            panels[0].plot(times, np.array([*prices, prices[-1]][: len(times)], dtype=float), label=name, **style)
+            panels[1].plot(
+                [sum(state.stock) for state in states],
+                np.array([found[name] for found in decisions], dtype=float),
+                label=name,
+            )
+        panels[0].set(xlabel="period", ylabel="price", title="Expected price, while stock lasts")
+        panels[1].set(xlabel="stock, in all", ylabel="price", title=f"Price in period {period:g}")
+        path = simulated_path(policy, seed)
+        panels[2].plot(times[: len(expected)], [row["expected_stock"] for row in expected], label="expected")
+        panels[2].plot(path["period"], path["stock"].sum(axis=1), marker=".", label="one simulated season")
+        panels[2].set(xlabel="period", ylabel="stock, in all", title="Stock", ylim=(0, None))
+
+
+VIEW = SeasonView()

@@ -1,0 +1,5 @@
+"""Solving season."""
+
+from .engine import SeasonEngine
+
+ENGINE = SeasonEngine()

@@ -1,0 +1,101 @@
+"""Stores that share nothing, each with a policy of its own; and deciding between reviews."""
+
+from typing import Any
+
+import numpy as np
+
+from ...models.problem import Batch
+from ...models.season import Season
+from ...models.spec import Array
+from ..following import Following
+from ..policy import Policy, TabledPolicy
+from ..program import Stage
+from .continuous import ContinuousProgram, WholePeriod
+from .shops import ShopsStage, point_of
+
+
+class Chain(Policy):
+    """One part for each store, or a single part for stores that pass stock."""
+
+    problem: Season
+
+    def __init__(self, problem: Season, parts: list[TabledPolicy]) -> None:
+        self.problem, self.parts = problem, parts
+        count = len(problem.stores)
+        self._stores = [np.arange(count)] if len(parts) == 1 else [np.array([store]) for store in range(count)]
+
+    def _points(self, state: Any) -> list[Array]:
+        point = point_of(self.problem, state).reshape(2, -1)
+        return [point[:, stores].ravel() for stores in self._stores]
+
+    def stage(self, period: float, state: Any) -> tuple[Stage, Array]:
+        """Under `rolling` it is the rule's own, and under continuous repricing that of one instant."""
+        stages: list[Any] = []
+        for part, point in zip(self.parts, self._points(state), strict=True):
+            policy = part.reaching(int(period), point)
+            following = policy.tables.values[int(period)]
+            if isinstance(policy.program, ContinuousProgram):
+                stages.append(
+                    ShopsStage(
+                        self.problem, period, list(WholePeriod(policy.program, period, following).instants(point))
+                    )
+                )
+            else:
+                stage = policy.program.stage(int(period), following)
+                stages.append(stage.rule if isinstance(stage, Following) else stage)
+        joined = (
+            stages[0]
+            if len(stages) == 1
+            else ShopsStage(self.problem, period, [shop for stage in stages for shop in stage.shops])
+        )
+        return joined, point_of(self.problem, state)
+
+    def decide(self, period: float, state: Any) -> dict[str, Any]:
+        stage, point = self.stage(period, state)
+        if not self.parts[0].is_constrained:
+            return stage.decision(point, stage.best(point).choice)
+        choices = [
+            part.program.choice_of(int(period), part.tables, own).reshape(2, -1)
+            for part, own in zip(self.parts, self._points(state), strict=True)
+        ]
+        return stage.decision(point, np.hstack(choices).ravel())
+
+    def act(self, period: int, state: Batch) -> Batch:
+        actions = [
+            part.act(period, {key: column[:, stores] for key, column in state.items()})
+            for part, stores in zip(self.parts, self._stores, strict=True)
+        ]
+        if len(actions) == 1:
+            return actions[0]
+        if self.problem.is_continuous:
+            return {
+                "price_at": lambda store, clock, stock, current: actions[store]["price_at"](
+                    0, clock, stock[:, [store]], current
+                )
+            }
+        return {key: np.hstack([action[key] for action in actions]) for key in actions[0]}
+
+    def table(self) -> dict[str, Array]:
+        tables = [part.table() for part in self.parts]
+        if len(tables) == 1:
+            return tables[0]
+        stores = np.repeat(np.array(self.problem.names, dtype=object), [len(table["period"]) for table in tables])
+        joined = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+        return {"period": joined["period"], "store": stores, **joined}
+
+    def landmarks(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "period": rows[0]["period"],
+                "expected_price": {name: price for row in rows for name, price in row["expected_price"].items()},
+                "expected_stock": sum(row["expected_stock"] for row in rows),
+            }
+            for rows in zip(*(part.program.landmarks(part.tables) for part in self.parts), strict=True)
+        ]
+
+    def stored(self) -> tuple[dict[str, Any], dict[str, Array]]:
+        stored = [part.stored() for part in self.parts]
+        arrays = {
+            f"{name}_{position}": array for position, (_, own) in enumerate(stored) for name, array in own.items()
+        }
+        return {"parts": [facts for facts, _ in stored]}, arrays
