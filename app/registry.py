@@ -38,6 +38,7 @@ MODELS = {
     "base-stock": Model("base_stock", "BaseStock"),
     "shelf-life": Model("shelf_life", "ShelfLife"),
     "season": Model("season", "Season"),
+    "assortment": Model("assortment", "Assortment"),
 }
 
 

@@ -87,10 +87,9 @@ class Solution:
         """The few numbers that sum up each period, such as base stock and list price. Empty if the model has none."""
         return self._policy.landmarks()
 
-    def decide(self, period: float = 1, **state: Any) -> Decision:
-        """What to do at a state, given by the keys of `[start]`. With none, the state is the start."""
-        played = self._policy.problem
-        return Decision(self._policy.decide(played.period(period), played.state(state)))
+    def decide(self, period: float | None = None, **state: Any) -> Decision:
+        """What to do at a state, given by the keys of `[start]`. With none, it is the start, in period 1."""
+        return Decision(self._policy.decide(*self._policy.problem.moment(period, state)))
 
     def table(self) -> "DataFrame":
         """The decision and the value in every period, at every state of the grid."""

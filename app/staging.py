@@ -24,7 +24,7 @@ from .solvers.settings import Settings
 def stage(
     problem: ProblemLike,
     *,
-    period: float = 1,
+    period: float | None = None,
     solver: str = "native",
     policy: str | None = None,
     options: Mapping[str, Any] | None = None,
@@ -72,11 +72,12 @@ class StageResult:
 class Stage:
     """Made by `stage`. Read or extend `model`, then call `solve`."""
 
-    def __init__(self, problem: Problem, period: float, state: dict[str, Any], settings: Settings) -> None:
-        self.problem, self.period, self.solver = problem, problem.period(period), settings.solver.name
+    def __init__(self, problem: Problem, period: float | None, keys: dict[str, Any], settings: Settings) -> None:
+        self.problem, self.solver = problem, settings.solver.name
+        self.period, state = problem.moment(period, keys)
         self._settings = settings
         engine = model_named(problem.model).engine
-        self._stage, self._point, self._warnings = engine.stage(problem, self.period, problem.state(state), settings)
+        self._stage, self._point, self._warnings = engine.stage(problem, self.period, state, settings)
         self._shape: tuple[Any, ...] | None = None
         self._answer: Answer | None = None
         if not settings.solver.is_native:

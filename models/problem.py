@@ -83,6 +83,7 @@ class Problem(Spec):
     POLICIES: ClassVar[tuple[str, ...]]
     COSTS: ClassVar[tuple[str, ...]]  # the costs that this model charges
     REORDERS: ClassVar[bool] = True
+    STEP_IS_MODEL: ClassVar[bool] = False  # whether stock really moves in steps, or the grid only approximates it
 
     model: str
     periods: Annotated[int | Literal["infinite"], PlainValidator(_periods)]
@@ -148,6 +149,15 @@ class Problem(Spec):
         if not self.is_infinite and checked > self.last_period:
             raise InputError(f"period: must be from 1 to {self.periods}, not {checked}")
         return min(checked, self.last_period)
+
+    def period_of(self, state: Any) -> float:
+        """The period that a state is in, when the user names none."""
+        return 1
+
+    def moment(self, period: Any, keys: Mapping[str, Any]) -> tuple[float, Any]:
+        """A user's period and state, checked."""
+        state = self.state(keys)
+        return self.period(self.period_of(state) if period is None else period), state
 
     def state(self, keys: Mapping[str, Any]) -> Any:
         """The state that these keys of `[start]` describe; with no keys, the start itself."""

@@ -19,8 +19,9 @@ Policy = Annotated[str | None, Option(metavar="NAME", help="Overrides the file's
 SolverOptions = Annotated[
     list[str] | None, Option("--option", metavar="KEY=VALUE", help="One of the solver's own options; may be repeated.")
 ]
+Seed = Annotated[int, Option(metavar="N", help="The same seed gives the same figures.")]
 TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="The solver's limit for one stage.")]
-Period = Annotated[float, Option(metavar="N", help="Period 1 comes first.")]
+Period = Annotated[float | None, Option(metavar="N", help="By default 1, or the one after the arrivals given.")]
 Stock = Annotated[
     list[str] | None,
     Option(metavar="N[,N...]", help="On hand; by age (oldest first), store or product where there are several."),
@@ -30,6 +31,8 @@ OnOrder = Annotated[
 ]
 Backlog = Annotated[list[str] | None, Option(metavar="N", help="Demand that is still waiting.")]
 Price = Annotated[list[str] | None, Option(metavar="P[,P...]", help="The current price, under markdown-only.")]
+Arrivals = Annotated[list[str] | None, Option(metavar="N[,N...]", help="The shoppers in each past period, for assortment.")]
+Sales = Annotated[list[str] | None, Option(metavar="N[,N...]", help="Each product's sales so far, for assortment.")]
 
 
 def state(**flags: list[str] | None) -> dict[str, Any]:

@@ -65,11 +65,13 @@ def solve(
 
 def stage(
     file: flags.ProblemFile,
-    period: flags.Period = 1,
+    period: flags.Period = None,
     stock: flags.Stock = None,
     on_order: flags.OnOrder = None,
     backlog: flags.Backlog = None,
     price: flags.Price = None,
+    arrivals: flags.Arrivals = None,
+    sales: flags.Sales = None,
     solver: flags.Solver = "native",
     policy: flags.Policy = None,
     write: Annotated[Path | None, Option(metavar="FILE.lp", help="Export the model, as .lp, .mps or .nl.")] = None,
@@ -82,7 +84,7 @@ def stage(
     from ..views.results import stage_document
 
     flags.require_outputs(file, write)
-    state = flags.state(stock=stock, on_order=on_order, backlog=backlog, price=price)
+    state = flags.state(stock=stock, on_order=on_order, backlog=backlog, price=price, arrivals=arrivals, sales=sales)
     with chatter_to_stderr():
         built = stage(
             file,
@@ -101,11 +103,13 @@ def stage(
 
 def decide(
     saved: Annotated[Path, Argument(metavar="SAVED", help="A policy from 'sellby solve --save'.", readable=False)],
-    period: flags.Period = 1,
+    period: flags.Period = None,
     stock: flags.Stock = None,
     on_order: flags.OnOrder = None,
     backlog: flags.Backlog = None,
     price: flags.Price = None,
+    arrivals: flags.Arrivals = None,
+    sales: flags.Sales = None,
     as_json: flags.Json = False,
 ) -> None:
     """Say what a saved policy does at a state."""
@@ -114,8 +118,8 @@ def decide(
     from ..views.results import advice
 
     solution = Solution.load(saved)
-    decision = solution.decide(period, **flags.state(stock=stock, on_order=on_order, backlog=backlog, price=price))
-    when = int(period) if period.is_integer() else period
+    state = flags.state(stock=stock, on_order=on_order, backlog=backlog, price=price, arrivals=arrivals, sales=sales)
+    decision, when = solution.decide(period, **state), solution.problem.moment(period, state)[0]
     result = {
         "model": solution.model,
         "policy": solution.policy,
@@ -131,7 +135,7 @@ def compare(
     solver: flags.Solver = "native",
     policy: Annotated[list[str] | None, Option(metavar="NAME", help="Only this policy; may be repeated.")] = None,
     runs: Annotated[int, Option(metavar="N", help="Simulated runs of each policy.")] = 2_000,
-    seed: Annotated[int, Option(metavar="N", help="The same seed gives the same figures.")] = 0,
+    seed: flags.Seed = 0,
     option: flags.SolverOptions = None,
     time_limit: flags.TimeLimit = None,
     as_json: flags.Json = False,

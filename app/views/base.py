@@ -64,7 +64,7 @@ def simulated_path(policy: Policy, seed: int) -> dict[str, Array]:
     problem = policy.problem
     periods = PATH_PERIODS if problem.is_infinite else problem.last_period
     steps = [
-        {**action, **state, "demand": flows.demand, "wasted": flows.wasted}
+        {**state, **action, "stock": state["stock"], "demand": flows.demand, "wasted": flows.wasted}
         for state, action, flows, _ in play(problem, policy.act, 1, np.random.default_rng(seed), periods)
     ]
     path = {

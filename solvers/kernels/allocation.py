@@ -40,11 +40,11 @@ def allocate(values: Array, upper: Array, rows: Array, held: Array, transfer: fl
     stores, stocks = len(held), held.copy()
     gains, losses, stale = np.empty(stores), np.empty(stores), np.arange(stores)
     while True:
-        for i in stale:
-            here = _worth(upper, rows[i], stocks[i], held[i], transfer, salvage)
-            gains[i] = _worth(upper, rows[i], stocks[i] + 1, held[i], transfer, salvage) - here
-            losses[i] = (
-                here - _worth(upper, rows[i], stocks[i] - 1, held[i], transfer, salvage) if stocks[i] else np.inf
+        for store in stale:
+            here = _worth(upper, rows[store], stocks[store], held[store], transfer, salvage)
+            gains[store] = _worth(upper, rows[store], stocks[store] + 1, held[store], transfer, salvage) - here
+            losses[store] = (
+                here - _worth(upper, rows[store], stocks[store] - 1, held[store], transfer, salvage) if stocks[store] else np.inf
             )
         to, source = int(np.argmax(gains)), int(np.argmin(losses))
         if to == source or gains[to] <= losses[source]:
@@ -79,7 +79,7 @@ def _search_near(
     for i in range(stores):
         level = _worth(upper, rows[i], stocks[i], held[i], transfer, salvage) - multiplier * stocks[i] - shortfall
         for side in range(2):
-            stock, step = stocks[i], 2 * side - 1
+            stock, step = int(stocks[i]), 2 * side - 1
             while (
                 0 <= stock + step <= total
                 and _worth(upper, rows[i], stock + step, held[i], transfer, salvage) - multiplier * (stock + step)

@@ -12,7 +12,8 @@ from ..backends.catalogue import Solver
 from ..explicit import Explicit
 from .offers import Offers
 from .pair import PairStage
-from .shops import NEVER, Instant, SeasonStage
+from ..markdowns import NEVER
+from .shops import Instant, SeasonStage
 
 MOST_TERMS = 200_000
 

@@ -10,8 +10,9 @@ from ...models.spec import Array
 from ..jit import in_parallel
 from ..kernels import season as kernels
 from ..program import Answer, GridStage, Sweep
-from .offers import Offers, best_at_or_below, rung_of
-from .shops import MOST_TERMS_FOR_DUALS, NEVER, SeasonStage
+from ..markdowns import NEVER, best_at_or_below
+from .offers import Offers, rung_of
+from .shops import MOST_TERMS_FOR_DUALS, SeasonStage
 
 if TYPE_CHECKING:
     from .program import ReviewProgram

@@ -19,11 +19,11 @@ from ..kernels import allocation
 from ..kernels import season as kernels
 from ..kernels.poisson import window_size
 from ..program import Answer, Stage
-from .offers import Offers, best_at_or_below, rung_of
+from ..markdowns import NEVER, best_at_or_below
+from .offers import Offers, rung_of
 
 NO_CEILING = 1e15  # stands for inf in points, which saved files and solvers cannot hold
 MOST_TERMS_FOR_DUALS = 2000  # past which building the model takes far longer than the native answer
-NEVER = -1e300  # the value of a price that is out of bounds
 
 
 class Shop:

@@ -1,0 +1,60 @@
+"""assortment, for people."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..document import Document, Table, figure, percent, section, units
+from ..models.assortment import Assortment
+from ..solvers.policy import Policy
+from .base import View, simulated_path, spread_over
+
+if TYPE_CHECKING:
+    from ..solution import Solution
+
+PRODUCTS_SHOWN = 8
+
+
+class AssortmentView(View):
+    def advice(self, problem: Assortment, decision: Mapping[str, Any]) -> Document:
+        header, rows = ["product", "stock", "price", "first choice of"], []
+        for name, price in decision["price"].items():
+            shown = figure(price) if price is not None else "withhold" if decision["stock"][name] else "sold out"
+            rows.append([name, units(decision["stock"][name]), shown, percent(decision["share"][name], 0)])
+            rows[-1] += [figure(decision["quality"][name])] if "quality" in decision else []
+        document: Document = [Table(header + ["revised quality"] * ("quality" in decision), rows)]
+        if belief := decision.get("belief"):
+            doubt = f" (give or take {units(round(belief['arrivals_to_come_sd']))})" * (belief["arrivals_to_come_sd"] >= 0.5)
+            document.append(f"Expect {units(round(belief['arrivals_to_come']))} more shoppers{doubt}, at a rate of {units(belief['rate'])} a period.")
+        if decision.get("dispersion", {}).get("over_dispersed"):
+            ratio = decision["dispersion"]["variance_to_mean"]
+            document.append(f"The counts so far vary {ratio:.1f} times as much as one steady rate would make them, so the forecast is less sure than it says.")
+        return document
+
+    def outlook(self, solution: "Solution") -> Document:
+        problem: Any = solution.problem
+        if solution.policy == "fixed-price" or problem.last_period == 1:
+            return []
+        rows = [[str(position + 1), *map(figure, list(solution.decide(position + 1).price.values())[:PRODUCTS_SHOWN])] for position in spread_over(problem.last_period, 5)]
+        return section("If nothing sold, and nothing were learned", [Table(["period", *problem.names[:PRODUCTS_SHOWN]], rows, 0)])
+
+    def draw(self, policy: Policy, period: float, seed: int, panels: list[Any]) -> None:
+        """The thesis's Figures 6.2, 6.3 and 6.4."""
+        problem: Any = policy.problem
+        start, path = problem.opening_state, simulated_path(policy, seed)
+        periods = [position + 1 for position in spread_over(problem.last_period, 30)]
+        in_time = [policy.decide(when, start)["price"] for when in periods]
+        for product, name in enumerate(problem.names[:PRODUCTS_SHOWN]):
+            style = {"label": name, "marker": ".", "drawstyle": "steps-mid"}
+            stocks = [1 + position for position in spread_over(start.stock[product], 15)]
+            by_stock = [policy.decide(period, problem.state({"stock": {name: stock}}))["price"][name] for stock in stocks]
+            panels[0].plot(periods, np.array([prices[name] for prices in in_time], dtype=float), **style)
+            panels[1].plot(stocks, np.array(by_stock, dtype=float), **style)
+            panels[2].plot(path["period"], np.nan_to_num(path["price"][:, product], posinf=np.nan), **style)
+        panels[0].set(xlabel="period", ylabel="price", title="If nothing sold")
+        panels[1].set(xlabel="its own stock", ylabel="price", title=f"Against stock, in period {period:g}")
+        panels[2].set(xlabel="period", ylabel="price", title="One simulated season")
+
+
+VIEW = AssortmentView()

@@ -1,0 +1,5 @@
+"""Solving assortment."""
+
+from .engine import AssortmentEngine
+
+ENGINE = AssortmentEngine()

@@ -1,0 +1,162 @@
+"""The thesis's policy: at each review, learn, then choose prices as if for the rest of the season."""
+
+from typing import Any
+
+import numpy as np
+
+from ...models.assortment import Assortment
+from ...models.errors import InputError, TooLargeError
+from ...models.learning import CERTAIN, believe, dispersion, revised_quality
+from ...models.problem import Batch
+from ...models.spec import Array
+from ..backends.catalogue import Solver
+from ..explicit import Explicit
+from ..jit import interruptibly
+from ..kernels import assortment as kernels
+from ..policy import Policy
+from ..program import Answer
+from .shelves import AssortmentStage, Rungs, no_prices_allowed, odds_of
+
+MOST_VECTORS = 2e8
+LONG = 1e6  # vectors, past which a search is worth listening for Ctrl-C
+
+
+def forecast(problem: Assortment, period: int, counts: Array) -> tuple[Array, Array]:
+    """For each run: the rate, and (mean, shape) of the shoppers to come. Only `perfect` reads counts not yet seen."""
+    seen, traffic = min(period - 1, counts.shape[1]), problem.traffic
+    belief = believe(problem.learning, problem.rate, problem.demand.arrivals_variance, counts[:, :seen], traffic[:seen])
+    to_come = traffic[period - 1 :].sum()
+    if problem.learning.method == "perfect" and counts.shape[1] == problem.last_period:
+        coming = counts[:, period - 1 :].sum(axis=1)
+        return coming / (to_come or 1), np.column_stack([coming, np.full(len(counts), CERTAIN)])
+    return belief.rate, np.column_stack([belief.rate * to_come, belief.shape])
+
+
+def choose(rungs: Rungs, points: Array, beliefs: Array, qualities: Array | None = None) -> Array:
+    """The best vector at many states. Where no vector keeps the order of qualities, prices hold."""
+    first, last = rungs.span(points)
+    shelves, best = rungs.shelves(), first.copy()
+    odds = shelves.odds[None] if qualities is None else np.array([odds_of(utilities) for utilities in rungs.utilities(qualities)])
+    stocks, work = np.split(points, 2, axis=1)[0].copy(), float(np.prod(last - first + 1.0, axis=1).sum())
+    interruptibly(lambda *share: kernels.best_vectors(shelves, odds, first, last, stocks, beliefs, best, *share), work > LONG, work > 2e4)
+    return best
+
+
+class FluidStage(AssortmentStage):
+    """Its objective is the fluid revenue of (5.15), with salvage: a planning figure, not the policy's value."""
+
+    def __init__(self, problem: Assortment, period: int, state: Any) -> None:
+        counts = _counts(problem, period, state)
+        self.quality = _quality(problem, period, state, counts)
+        super().__init__(problem, period, self.quality)
+        (rate,), ((mean, shape),) = forecast(problem, period, counts[None])
+        self.least, self.probs = kernels.predictive(mean, shape)
+        self.sums = kernels.running_sums(self.least, self.probs)
+        has_gamma = 0 < shape < np.inf
+        self.learned: dict[str, Any] = {
+            "belief": {
+                "method": problem.learning.method,
+                "rate": float(rate),
+                "rate_sd": float(rate / np.sqrt(shape)) if has_gamma else 0.0,
+                "arrivals_to_come": float(mean),
+                "arrivals_to_come_sd": float(np.sqrt(mean + mean**2 / shape)) if shape > 0 else 0.0,
+            }
+        }
+        if len(state.arrivals or ()) > 1 and (check := dispersion(counts[: period - 1], problem.traffic[: period - 1])):
+            self.learned["dispersion"] = check
+        if self.quality is not None:
+            self.learned["quality"] = dict(zip(problem.names, self.quality.tolist(), strict=True))
+
+    def values(self, point: Array, vectors: Array) -> Array:
+        return kernels.fluid_each(self.shelves, vectors, point[: self.count].copy(), self.least, self.sums)
+
+    def best(self, point: Array) -> Answer:
+        vectors = self.rungs.count(point)
+        if vectors > MOST_VECTORS:
+            raise TooLargeError(f"solver: native tries every vector of prices, and there are {vectors:.1e}. Use 'sellby stage' with solver highs and a time limit")
+        first, last, stock = *self.rungs.span(point), point[: self.count].copy()
+        found: list[Answer] = []
+
+        def task(share: int, shares: int, stop: Array) -> None:
+            best = first.copy()
+            found.append(Answer(kernels.best_vector(self.shelves, first, last, stock, self.least, self.sums, best, share, shares, stop), best))
+
+        interruptibly(task, vectors > LONG, vectors > 2e4)
+        answer = min(found, key=lambda answer: (-answer.value, answer.choice.tolist()))
+        if answer.value == -np.inf:
+            raise no_prices_allowed()
+        return answer
+
+    def evaluate(self, point: Array, choice: Array) -> float:
+        return float(self.values(point, choice[None])[0])
+
+    def explicit(self, solver: Solver) -> Explicit:
+        from .explicit import Fluid, Selecting
+
+        solver.require("milp", "on price ladders the stage is one")
+        return Fluid(self) if self.shelves.is_aware else Selecting(self)
+
+    def decision(self, point: Array, choice: Array) -> dict[str, Any]:
+        return {**super().decision(point, choice), **self.learned}
+
+
+def _counts(problem: Assortment, period: int, state: Any) -> Array:
+    """The user's arrivals, a period at a time. With none given, nothing has been learned."""
+    counts, seen = np.array(state.arrivals or (), dtype=float), period - 1
+    if len(counts) in (0, seen) or (problem.learning.method == "perfect" and len(counts) == problem.last_period):
+        return counts
+    if len(counts) == 1 and seen > 1 and not problem.learning.needs_each_count and problem.traffic[:seen].any():
+        return counts * problem.traffic[:seen] / problem.traffic[:seen].sum()  # a total
+    raise InputError(f"arrivals: has {len(counts)} entries, but {seen} periods come before period {period}; give one count for each")
+
+
+def _quality(problem: Assortment, period: int, state: Any, counts: Array) -> Array | None:
+    if not problem.learning.revise_quality or state.sales is None:
+        return None
+    prices, sold = np.array(state.price), np.array(state.sales)
+    if not len(counts) or np.isinf(prices[sold > 0]).any():
+        raise InputError("sales: revising quality needs the arrivals too, and the price at which each product sold")
+    stated, sensitivity = problem.qualities(period), np.broadcast_to(problem.demand.price_sensitivity, problem.last_period)[period - 1]
+    non_buyers = counts[: period - 1].sum() - sold.sum()
+    # A product that sold out would have sold more, so its sales say too little.
+    return revised_quality(stated, sold * (np.array(state.stock) > 0), non_buyers * np.exp(np.minimum(stated - sensitivity * prices, 600)))
+
+
+class RollingPolicy(Policy):
+    """Each decision is made when it is asked for."""
+
+    problem: Assortment
+
+    def __init__(self, problem: Assortment) -> None:
+        self.problem = problem
+
+    def stage(self, period: float, state: Any) -> tuple[FluidStage, Array]:
+        stage = FluidStage(self.problem, int(period), state)
+        return stage, stage.rungs.point_of(state)
+
+    def decide(self, period: float, state: Any) -> dict[str, Any]:
+        stage, point = self.stage(period, state)
+        note = {} if self.problem.is_review(int(period)) else {"note": "This period is not among learning.reviews, so the policy would hold its prices. These are what a review would set."}
+        return {**stage.decision(point, stage.best(point).choice), **note}
+
+    def act(self, period: int, state: Batch) -> Batch:
+        problem, rungs = self.problem, Rungs(self.problem, period)
+        if not problem.is_review(period):
+            return {"price": state["price"]}
+        columns = [state["stock"], rungs.ceilings(state["price"])]
+        if problem.learning.revise_quality:
+            columns.append(revised_quality(problem.qualities(period), state["sold"], state["predicted"]))
+        # Runs often meet the same decision. Sorting them also puts like beliefs together.
+        distinct, position = np.unique(np.column_stack([forecast(problem, period, state["counts"])[1], *columns]), axis=0, return_inverse=True)
+        beliefs, points, qualities = np.split(distinct, [2, 2 + 2 * len(problem.products)], axis=1)
+        choices = choose(rungs, points.astype(np.int64), beliefs.copy(), qualities if qualities.size else None)
+        return {"price": rungs.price_of(choices)[position.ravel()]}
+
+    def table(self) -> dict[str, Array]:
+        """Learning makes the states endless, so this is the opening stock in each period, with nothing learned."""
+        problem, start = self.problem, self.problem.opening_state
+        prices = [self.decide(period, start)["price"] for period in problem.all_periods]
+        columns = {"period": np.array(problem.all_periods)}
+        for name, stock in zip(problem.names, start.stock, strict=True):
+            columns[f"stock_{name}"] = np.full(len(prices), stock)
+        return columns | {f"price_{name}": np.array([row[name] for row in prices], dtype=float) for name in problem.names}
