@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .comparison import Comparison, compare
     from .decision import Decision
+    from .models.assortment import Assortment
     from .models.base_stock import BaseStock
     from .models.errors import InputError, SellbyError, SolverError, TooLargeError
     from .models.fresh_old import FreshOld
@@ -16,19 +17,24 @@ if TYPE_CHECKING:
     from .models.season import Season
     from .models.shelf_life import ShelfLife
     from .problems import example, load
+    from .reproduction import Reproduction, reproduce
     from .solution import Solution, solve
     from .solver_survey import available_solvers
     from .solvers.simulation import Simulation
     from .staging import Stage, StageResult, stage
+    from .verification import Claim, Verification, verify
 
 __version__ = "0.1.0"
 __all__ = [
+    "Assortment",
     "BaseStock",
+    "Claim",
     "Comparison",
     "Decision",
     "FreshOld",
     "InputError",
     "Problem",
+    "Reproduction",
     "Season",
     "SellbyError",
     "ShelfLife",
@@ -38,12 +44,15 @@ __all__ = [
     "Stage",
     "StageResult",
     "TooLargeError",
+    "Verification",
     "available_solvers",
     "compare",
     "example",
     "load",
+    "reproduce",
     "solve",
     "stage",
+    "verify",
 ]
 
 _HOMES = {
@@ -52,6 +61,8 @@ _HOMES = {
     "models.errors": ("InputError", "SellbyError", "SolverError", "TooLargeError"),
     "models.problem": ("Problem",),
     "problems": ("example", "load"),
+    "reproduction": ("Reproduction", "reproduce"),
+    "verification": ("Claim", "Verification", "verify"),
     "solution": ("Solution", "solve"),
     "solver_survey": ("available_solvers",),
     "solvers.simulation": ("Simulation",),

@@ -9,31 +9,12 @@ from functools import partial
 import numpy as np
 import sellby
 from scipy import sparse
+from sellby.reproduction.chen_pang_pan import ROWS, instance
 from timing import report, seconds
 
-# Table EC.1 varies the coefficient of variation, the shortage cost and the disposal cost, at lifetimes 2 to 4.
-VARIATIONS = [
-    {},
-    *({"variation": variation} for variation in (0.6, 0.8, 1.2, 1.5)),
-    *({"shortage": shortage} for shortage in (1.98, 4.18, 21.78)),
-    *({"disposal": disposal} for disposal in (5, 20)),
-    {"variation": 1.5, "shortage": 21.78, "disposal": 20},
-]
 
-
-def base_case(lifetime: int, variation: float = 1, shortage: float = 10.78, disposal: float = 10) -> sellby.Problem:
-    return sellby.ShelfLife(
-        lifetime=lifetime,
-        unmet="backlog",
-        periods="infinite",
-        demand={
-            "curve": {"form": "linear", "intercept": 174, "slope": 3},
-            "noise": {"dist": "normal", "scale": 42 * variation, "floor": -42},
-        },
-        price={"min": 25, "max": 44},
-        costs={"unit": 22.15, "holding": 0.22, "shortage": shortage, "disposal": disposal},
-        grid={"step": 1},
-    )
+def base_case(lifetime: int) -> sellby.Problem:
+    return instance(1).replace(lifetime=lifetime)
 
 
 def time_and_memory(lifetime: int) -> tuple[float, float, int]:
@@ -88,7 +69,7 @@ def run() -> None:
             taken, peak, states = pool.submit(time_and_memory, lifetime).result()
         report(f"shelf-life: lifetime {lifetime}, {states:,} states", taken, target)
         report(f"shelf-life: lifetime {lifetime}, peak memory", peak, megabytes, "MB")
-    table = [base_case(lifetime, **changes) for lifetime in (2, 3, 4) for changes in VARIATIONS]
+    table = [instance(row) for row in ROWS]
     report(
         "shelf-life: the 33 optimal values of Table EC.1",
         seconds(lambda: [sellby.solve(problem) for problem in table], 1),

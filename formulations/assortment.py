@@ -15,17 +15,30 @@ def _with_rungs(prices: Sequence[Array], is_better: Array) -> InPyomo:
     m, products = formulation.model, range(len(prices))
     m.rung = pyo.Var([(i, k) for i in products for k in range(len(prices[i]))], within=pyo.Binary)
     m.one_rung = pyo.Constraint(products, rule=lambda m, i: sum(m.rung[i, k] for k in range(len(prices[i]))) == 1)
-    m.price = pyo.Expression(products, rule=lambda m, i: sum(float(p) * m.rung[i, k] for k, p in enumerate(prices[i]) if np.isfinite(p)))
+    m.price = pyo.Expression(
+        products, rule=lambda m, i: sum(float(p) * m.rung[i, k] for k, p in enumerate(prices[i]) if np.isfinite(p))
+    )
     m.by_quality = pyo.ConstraintList()
     for i, j in np.argwhere(is_better).tolist():
         for level in prices[j][np.isfinite(prices[j])]:
             below = [m.rung[i, k] for k, price in enumerate(prices[i]) if price < level]
             if below:
-                m.by_quality.add(sum(below) + sum(m.rung[j, k] for k, price in enumerate(prices[j]) if level <= price < np.inf) <= 1)
+                m.by_quality.add(
+                    sum(below) + sum(m.rung[j, k] for k, price in enumerate(prices[j]) if level <= price < np.inf) <= 1
+                )
     return formulation
 
 
-def fluid_model(prices: Sequence[Array], odds: Sequence[Array], stock: Array, is_better: Array, counts: Array, chances: Array, salvage: float, money: float) -> InPyomo:
+def fluid_model(
+    prices: Sequence[Array],
+    odds: Sequence[Array],
+    stock: Array,
+    is_better: Array,
+    counts: Array,
+    chances: Array,
+    salvage: float,
+    money: float,
+) -> InPyomo:
     """Equations (5.10) to (5.15) under `aware` substitution, for n = counts[s] shoppers with chance chances[s].
 
     With vᵢ = e^utility and S the products whose first-choice demand exceeds their stock q, sales are min(vᵢ·u, qᵢ),
@@ -43,8 +56,13 @@ def fluid_model(prices: Sequence[Array], odds: Sequence[Array], stock: Array, is
     m.no_share_on = pyo.Var(m.rung.index_set(), bounds=(0, 1))
     share = [sum(v[i][k] * m.no_share_on[i, k] for k in rungs[i]) for i in products]
     m.shares_sum_to_one = pyo.Constraint(expr=m.no_share + sum(share) == 1)
-    m.split_no_share = pyo.Constraint(products, rule=lambda m, i: sum(m.no_share_on[i, k] for k in rungs[i]) == m.no_share)
-    m.share_on_rung = pyo.Constraint(m.rung.index_set(), rule=lambda m, i, k: (1 + sum(least) - least[i] + v[i][k]) * m.no_share_on[i, k] <= m.rung[i, k])
+    m.split_no_share = pyo.Constraint(
+        products, rule=lambda m, i: sum(m.no_share_on[i, k] for k in rungs[i]) == m.no_share
+    )
+    m.share_on_rung = pyo.Constraint(
+        m.rung.index_set(),
+        rule=lambda m, i, k: (1 + sum(least) - least[i] + v[i][k]) * m.no_share_on[i, k] <= m.rung[i, k],
+    )
 
     cells = [(s, i, k) for s in scenarios for i in products for k in rungs[i]]
     m.runs_out = pyo.Var(scenarios, products, within=pyo.Binary)  # membership of S
@@ -69,7 +87,9 @@ def fluid_model(prices: Sequence[Array], odds: Sequence[Array], stock: Array, is
                 m.logic.add(m.sales[s, i, k] <= min(q[i], v[i][k] * most[k]) * m.rung[i, k])
             taken += q[i] * m.runs_out[s, i] + sum(v[i][k] * m.leave_in[s, i, k] for k in rungs[i])
         m.logic.add(m.leave[s] + taken <= n[s])  # (5.10) and (5.12)
-        m.logic.add(m.leave[s] + sum(m.sales[s, i, k] for i in products for k in rungs[i]) <= n[s])  # implied, but tightens the relaxation
+        m.logic.add(
+            m.leave[s] + sum(m.sales[s, i, k] for i in products for k in rungs[i]) <= n[s]
+        )  # implied, but tightens the relaxation
     gains = sum(float(chances[s] * (prices[i][k] - salvage)) * m.sales[s, i, k] for s, i, k in cells if v[i][k])
     formulation.maximise(gains + salvage * sum(q), money)
     return formulation
@@ -87,11 +107,15 @@ def _most_leaving(count: float, least_odds: list[float], stock: list[int], produ
 
 
 def selecting_model(prices: Array, money: float) -> InPyomo:
-    """One binary for each whole vector of prices, weighted by its value. `closed` marks those that the state rules out."""
+    """One binary for each whole vector of prices, weighted by its value. `closed` marks those ruled out."""
     formulation = InPyomo("milp")
     pick = formulation.one_of("pick", len(prices))
     offered = np.where(np.isfinite(prices), prices, 0.0)
-    formulation.model.price = pyo.Expression(range(prices.shape[1]), rule=lambda _, i: formulation.weigh(pick, offered[:, i]))
+    formulation.model.price = pyo.Expression(
+        range(prices.shape[1]), rule=lambda _, i: formulation.weigh(pick, offered[:, i])
+    )
     formulation.require("price_rules", formulation.weigh(pick, formulation.vector("closed", len(prices))) <= 0)
-    formulation.maximise(formulation.weigh(pick, formulation.vector("value", len(prices))) + formulation.parameter("constant"), money)
+    formulation.maximise(
+        formulation.weigh(pick, formulation.vector("value", len(prices))) + formulation.parameter("constant"), money
+    )
     return formulation

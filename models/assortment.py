@@ -13,7 +13,19 @@ from .laws import uniforms
 from .learning import Learning
 from .prices import ladder_of
 from .problem import Batch, Flows
-from .spec import Array, ByName, Flag, NonNegative, NonNegativeByPeriod, NumberByPeriod, PositiveByPeriod, Spec, at, one_or_more, whole
+from .spec import (
+    Array,
+    ByName,
+    Flag,
+    NonNegative,
+    NonNegativeByPeriod,
+    NumberByPeriod,
+    PositiveByPeriod,
+    Spec,
+    at,
+    one_or_more,
+    whole,
+)
 
 Ladder = Annotated[tuple[float, ...], PlainValidator(lambda value: ladder_of(value, price_or_none))]
 
@@ -26,7 +38,7 @@ class Product(Item):
 
 
 class AssortmentDemand(Spec):
-    """A list of `arrivals` is a known pattern of traffic, all scaled by one draw; the variance is then its first entry's."""
+    """A list of `arrivals` is a known pattern of traffic, all scaled by one draw; the variance is its first's."""
 
     arrivals: NonNegativeByPeriod
     arrivals_variance: NonNegative = 0.0
@@ -73,13 +85,22 @@ class Assortment(FixedStock):
         self.price.require_names(self.names)
         for position, product in enumerate(self.products, start=1):
             if product.ladder is None and self.price.ladder is None and self.price.fixed is None:
-                raise ValueError(f"products[{position}].ladder: is missing; add it, or one ladder for all under [price]")
+                raise ValueError(
+                    f"products[{position}].ladder: is missing; add it, or one ladder for all under [price]"
+                )
         if self.start.arrivals is not None or self.start.sales is not None:
             raise ValueError("start: is period 1, before any arrivals or sales. Give those to stage or decide")
         if max(self.learning.reviews or [1]) > self.last_period:
             raise ValueError(f"learning.reviews: must be periods from 1 to {self.last_period}")
-        if self.rate * self.traffic.sum() + 10 * self.traffic.sum() * self.demand.arrivals_variance / (self.rate or np.inf) > limits.SHOPPERS:
-            raise ValueError(f"demand.arrivals: with its variance, could pass {limits.SHOPPERS:,} shoppers in a season; count in larger units")
+        if (
+            self.rate * self.traffic.sum()
+            + 10 * self.traffic.sum() * self.demand.arrivals_variance / (self.rate or np.inf)
+            > limits.SHOPPERS
+        ):
+            raise ValueError(
+                f"demand.arrivals: with its variance, could pass {limits.SHOPPERS:,} shoppers in a season; "
+                "count in larger units"
+            )
         self.check_items(limits.PRODUCTS)
 
     def ladder(self, position: int, period: int = 1) -> tuple[float, ...]:
@@ -97,13 +118,19 @@ class Assortment(FixedStock):
 
     @property
     def traffic(self) -> Array:
-        return np.broadcast_to(self.demand.arrivals, self.last_period) / self.rate if self.rate else np.zeros(self.last_period)
+        return (
+            np.broadcast_to(self.demand.arrivals, self.last_period) / self.rate
+            if self.rate
+            else np.zeros(self.last_period)
+        )
 
     def qualities(self, period: int) -> Array:
         return np.array([at(product.quality, period) for product in self.products])
 
     def is_review(self, period: int) -> bool:
-        return period == 1 or self.policy != "rolling" or self.learning.reviews is None or period in self.learning.reviews
+        return (
+            period == 1 or self.policy != "rolling" or self.learning.reviews is None or period in self.learning.reviews
+        )
 
     def state(self, keys: Mapping[str, Any]) -> Any:
         """With `sales` and no `stock`, the stock is the start's less those sales."""
@@ -116,9 +143,14 @@ class Assortment(FixedStock):
             raise InputError(str(error)) from None
         stock = np.array(state.stock) - sales * (keys.get("stock") is None)
         if stock.min() < 0:
-            raise InputError(f"sales: {self.names[int(stock.argmin())]} has sold more than its opening stock; give the stock too")
+            raise InputError(
+                f"sales: {self.names[int(stock.argmin())]} has sold more than its opening stock; give the stock too"
+            )
         if state.arrivals is not None and sales.sum() > sum(state.arrivals):
-            raise InputError(f"sales: come to {sales.sum()}, more than the {sum(state.arrivals)} arrivals; each shopper buys at most one unit")
+            raise InputError(
+                f"sales: come to {sales.sum()}, more than the {sum(state.arrivals)} arrivals; "
+                "each shopper buys at most one unit"
+            )
         return state.model_copy(update={"stock": tuple(stock.tolist()), "sales": tuple(sales.tolist())})
 
     def period_of(self, state: Any) -> float:
@@ -130,7 +162,12 @@ class Assortment(FixedStock):
         is_known = variance <= 1e-12 * self.rate**2 or self.rate == 0
         rates = np.full(runs, self.rate) if is_known else rng.gamma(self.rate**2 / variance, variance / self.rate, runs)
         nothing = np.zeros((runs, len(self.products)))
-        return {**super().begin(runs, rng), "counts": rng.poisson(rates[:, None] * self.traffic), "sold": nothing, "predicted": nothing}
+        return {
+            **super().begin(runs, rng),
+            "counts": rng.poisson(rates[:, None] * self.traffic),
+            "sold": nothing,
+            "predicted": nothing,
+        }
 
     def advance(self, period: int, state: Batch, action: Batch, rng: np.random.Generator) -> tuple[Batch, Flows]:
         """A price of inf keeps a product out of the choice set."""
@@ -145,15 +182,26 @@ class Assortment(FixedStock):
             runs, second_luck, choice = (column[choice < count] for column in (runs, second_luck, choice))
             wanted[runs] += 1
             again = np.flatnonzero(stock[runs, choice] == 0)
-            is_seen = stock[runs[again]] > 0 if self.demand.substitution == "aware" else np.arange(count) != choice[again, None]
-            choice[again] = (_cumulative_shares(np.where(is_seen, utility[runs[again]], -np.inf)) < second_luck[again, None]).sum(axis=1)
+            is_seen = (
+                stock[runs[again]] > 0
+                if self.demand.substitution == "aware"
+                else np.arange(count) != choice[again, None]
+            )
+            choice[again] = (
+                _cumulative_shares(np.where(is_seen, utility[runs[again]], -np.inf)) < second_luck[again, None]
+            ).sum(axis=1)
             runs, choice = runs[choice < count], choice[choice < count]
             stock[runs, choice] -= stock[runs, choice] > 0
         sold = state["stock"] - stock
         non_buyers = counts - sold.sum(axis=1)
-        evidence = {"sold": state["sold"] + sold, "predicted": state["predicted"] + non_buyers[:, None] * np.exp(np.minimum(utility, 600))}
+        evidence = {
+            "sold": state["sold"] + sold,
+            "predicted": state["predicted"] + non_buyers[:, None] * np.exp(np.minimum(utility, 600)),
+        }
         revenue = (np.where(sold > 0, price, 0) * sold).sum(axis=1)
-        return {**state, **evidence, "stock": stock, "price": price}, Flows(revenue, wanted, sold.sum(axis=1), sold.sum(axis=1))
+        return {**state, **evidence, "stock": stock, "price": price}, Flows(
+            revenue, wanted, sold.sum(axis=1), sold.sum(axis=1)
+        )
 
 
 def _cumulative_shares(utility: Array) -> Array:

@@ -33,11 +33,13 @@ class Learning(Spec):
     @property
     def needs_each_count(self) -> bool:
         """Whether the total so far is not enough."""
-        return self.method in ("empirical-bayes", "exponential-smoothing", "perfect") or (self.method == "moving-average" and self.window is not None)
+        return self.method in ("empirical-bayes", "exponential-smoothing", "perfect") or (
+            self.method == "moving-average" and self.window is not None
+        )
 
 
 class Belief(NamedTuple):
-    """For each run: a gamma for the rate. Its `shape` is inf if the rate is taken as known, so that counts are Poisson."""
+    """For each run: a gamma for the rate. Its `shape` is inf if the rate is taken as known."""
 
     rate: Array
     shape: Array
@@ -62,7 +64,10 @@ def believe(learning: Learning, rate: float, variance: float, counts: Array, tra
     is_known = (spread <= 1e-12 * mean**2) | (mean == 0)
     inverse_scale = mean / np.where(is_known, 1, spread)
     shape = mean * inverse_scale + counts.sum(axis=1)  # (5.4)
-    return Belief(np.where(is_known, mean, shape / np.where(is_known, 1, inverse_scale + traffic.sum())), np.where(is_known, np.inf, shape))
+    return Belief(
+        np.where(is_known, mean, shape / np.where(is_known, 1, inverse_scale + traffic.sum())),
+        np.where(is_known, np.inf, shape),
+    )
 
 
 def dispersion(counts: Array, traffic: Array) -> dict[str, Any] | None:
@@ -77,6 +82,6 @@ def dispersion(counts: Array, traffic: Array) -> dict[str, Any] | None:
 
 
 def revised_quality(quality: Array, sold: Array, predicted: Array) -> Array:
-    """(6.7), also across changes of price: `predicted` is the sum of non-buyers × e^utility. With no evidence, no change."""
+    """(6.7), also across changes of price: `predicted` is the sum of non-buyers × e^utility."""
     has_evidence = (sold > 0) & (predicted > 0)
     return quality + np.log(np.where(has_evidence, sold, 1) / np.where(has_evidence, predicted, 1))

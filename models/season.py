@@ -115,7 +115,7 @@ class Season(FixedStock):
             return self._shopper_by_shopper(period, state, action["price_at"], rng)
         stock: Array = action["stock"]
         # An empty store keeps its last price, at which it turns shoppers away.
-        price: Array = np.where(stock > 0, action["price"], state["price"])
+        price = np.where(stock > 0, np.asarray(action["price"]), np.asarray(state["price"]))
         wanted = np.column_stack(
             [
                 poisson_quantile(uniforms(rng, len(stock)), store.buyers(period, price[:, i]))

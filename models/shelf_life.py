@@ -59,6 +59,7 @@ class ShelfLife(Problem):
 
     POLICIES = ("optimal", "fixed-price", "h1", "h2")
     COSTS = ("unit", "holding", "shortage", "disposal", "salvage")
+    STEP_IS_MODEL = True
 
     model: Literal["shelf-life"] = "shelf-life"
     lifetime: PositiveCount

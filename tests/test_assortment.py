@@ -1,12 +1,13 @@
+import itertools
+
 import numpy as np
 import pytest
+import sellby
 from reference import assortment as reference
 from scipy import integrate, stats
-from support import assert_simulation_agrees, pick
-
-import sellby
 from sellby.data.problem_files import example_text
 from sellby.solvers.kernels.assortment import predictive
+from support import assert_simulation_agrees, pick
 
 THESIS = [
     {"name": "high", "quality": 14, "stock": 4, "ladder": [16, 15, 14, 13, 12]},
@@ -16,7 +17,15 @@ THESIS = [
 
 
 def thesis(variance=4, arrivals=5, **keys):
-    return sellby.Assortment(**{"periods": 10, "policy": "rolling", "demand": {"arrivals": arrivals, "arrivals_variance": variance}, "products": THESIS, **keys})
+    return sellby.Assortment(
+        **{
+            "periods": 10,
+            "policy": "rolling",
+            "demand": {"arrivals": arrivals, "arrivals_variance": variance},
+            "products": THESIS,
+            **keys,
+        }
+    )
 
 
 def random_keys(seed, count=3, most=3):
@@ -33,7 +42,11 @@ def random_keys(seed, count=3, most=3):
     return {
         "periods": 3,
         "discount": pick(rng, 1, 0.9),
-        "demand": {"arrivals": pick(rng, 2, 4, [1, 5, 2]), "substitution": ("aware", "blind")[seed % 2], "price_sensitivity": pick(rng, 1, 0.7)},
+        "demand": {
+            "arrivals": pick(rng, 2, 4, [1, 5, 2]),
+            "substitution": ("aware", "blind")[seed % 2],
+            "price_sensitivity": pick(rng, 1, 0.7),
+        },
         "products": products,
         "price": {"markdown_only": seed % 4 > 1, "by_quality": seed % 3 == 0},
         "costs": {"salvage": pick(rng, 0, 1.5)},
@@ -43,9 +56,16 @@ def random_keys(seed, count=3, most=3):
 @pytest.mark.parametrize(("substitution", "revenue"), [("aware", 666.706), ("blind", 594.925)])
 def test_example_5_1(substitution, revenue):
     products = [{"quality": z, "stock": q, "ladder": [p]} for z, q, p in ((14, 20, 15), (12, 30, 10.5), (8, 20, 7.5))]
-    problem = thesis(periods=1, products=products, demand={"arrivals": 100, "substitution": substitution}, learning={"method": "perfect"})
+    problem = thesis(
+        periods=1,
+        products=products,
+        demand={"arrivals": 100, "substitution": substitution},
+        learning={"method": "perfect"},
+    )
     for solver in ("native", "highs"):
-        assert sellby.stage(problem, period=1, arrivals=[100], solver=solver).solve().objective == pytest.approx(revenue, abs=1e-3)
+        assert sellby.stage(problem, period=1, arrivals=[100], solver=solver).solve().objective == pytest.approx(
+            revenue, abs=1e-3
+        )
 
 
 @pytest.mark.parametrize("seed", range(24))
@@ -73,7 +93,9 @@ def test_the_milp_grows_with_products_rungs_and_scenarios():
 
 
 def test_a_time_limit_gives_prices_and_a_gap():
-    products = [{"quality": 8 + i / 3, "stock": 3 + i % 4, "ladder": [7 + i / 3 + k / 2 for k in range(8)]} for i in range(12)]
+    products = [
+        {"quality": 8 + i / 3, "stock": 3 + i % 4, "ladder": [7 + i / 3 + k / 2 for k in range(8)]} for i in range(12)
+    ]
     problem = thesis(products=products)
     result = sellby.stage(problem, solver="highs", time_limit=0.2).solve()
     assert result.status == "feasible"
@@ -105,8 +127,13 @@ def test_fixed_price_with_an_unknown_rate_averages_over_it(seed, variance):
     keys = {**random_keys(seed, count=2, most=2), "discount": 1}
     keys["demand"] |= {"arrivals": 3, "arrivals_variance": variance}
     solution = sellby.solve(sellby.Assortment(**keys), policy="fixed-price")
-    held, factor = [price or np.inf for price in solution.decision.price.values()], stats.gamma(9 / variance, scale=variance / 9)
-    expected = integrate.fixed_quad(lambda levels: [reference.value(keys, factor.ppf(level), held) for level in levels], 0, 1, n=60)[0]
+    held, factor = (
+        [price or np.inf for price in solution.decision.price.values()],
+        stats.gamma(9 / variance, scale=variance / 9),
+    )
+    expected = integrate.fixed_quad(
+        lambda levels: [reference.value(keys, factor.ppf(level), held) for level in levels], 0, 1, n=60
+    )[0]
     assert solution.value == pytest.approx(expected, rel=1e-3)
     assert_simulation_agrees(solution)
 
@@ -161,14 +188,21 @@ def test_each_forecast(learning, rate):
     assert (decision.belief["rate"], decision.belief["arrivals_to_come"]) == pytest.approx((rate, 7 * rate))
     if learning["method"] == "empirical-bayes":
         assert decision.belief["rate_sd"] == pytest.approx(np.sqrt(36 / 28 + 18) / (6 / 28 + 3))
-    assert decision.dispersion == {"variance_to_mean": pytest.approx(28 / 6), "p_value": pytest.approx(stats.chisquare([2, 4, 12]).pvalue), "over_dispersed": True}
+    assert decision.dispersion == {
+        "variance_to_mean": pytest.approx(28 / 6),
+        "p_value": pytest.approx(stats.chisquare([2, 4, 12]).pvalue),
+        "over_dispersed": True,
+    }
 
 
 def test_more_knowledge_and_more_reviews_earn_more():
     options = [{"method": "perfect"}, {}, {"reviews": [4]}, {"reviews": [1]}]
     problems = [thesis(4, 2, learning=learning) for learning in options]
-    profits = [sellby.solvers.simulation.simulate(p, sellby.solvers.assortment.rolling.RollingPolicy(p).act, 3000, 0).profits for p in problems]
-    for better, worse in zip(profits, profits[1:], strict=False):
+    profits = [
+        sellby.solvers.simulation.simulate(p, sellby.solvers.assortment.rolling.RollingPolicy(p).act, 3000, 0).profits
+        for p in problems
+    ]
+    for better, worse in itertools.pairwise(profits):
         assert (better - worse).mean() > 2 * stats.sem(better - worse)
 
 
@@ -177,15 +211,30 @@ def test_quality_is_revised_from_sales():
     decision = sellby.stage(problem, arrivals=[9, 11], sales=[2, 8, 0], price=[15, 12, 9]).solve().decision
     assert decision.quality == pytest.approx({"high": 15 + np.log(2 / 10), "medium": 12 + np.log(8 / 10), "low": 8})
     assert decision.stock == {"high": 2, "medium": 2, "low": 7}
-    revising, plain = (sellby.solve(thesis(0, 60, periods=2, learning={"revise_quality": flag}, products=[{**p, "stock": 6 * p["stock"]} for p in THESIS])) for flag in (True, False))
+    revising, plain = (
+        sellby.solve(
+            thesis(
+                0,
+                60,
+                periods=2,
+                learning={"revise_quality": flag},
+                products=[{**p, "stock": 6 * p["stock"]} for p in THESIS],
+            )
+        )
+        for flag in (True, False)
+    )
     assert revising.value == pytest.approx(plain.value, rel=0.02)
 
 
-@pytest.mark.parametrize(("policy", "solver"), [("rolling", "native"), ("rolling", "highs"), ("optimal", "native"), ("optimal", "highs")])
+@pytest.mark.parametrize(
+    ("policy", "solver"), [("rolling", "native"), ("rolling", "highs"), ("optimal", "native"), ("optimal", "highs")]
+)
 def test_a_product_that_has_sold_out_is_not_priced(policy, solver):
     result = sellby.stage(thesis(0, periods=2, policy=policy), stock=[0, 10, 7], solver=solver).solve()
     assert (result.decision.price["high"], result.decision.share["high"]) == (None, 0)
-    assert result.objective == pytest.approx(sellby.stage(thesis(0, periods=2, policy=policy, products=THESIS[1:])).solve().objective)
+    assert result.objective == pytest.approx(
+        sellby.stage(thesis(0, periods=2, policy=policy, products=THESIS[1:])).solve().objective
+    )
 
 
 @pytest.mark.parametrize("policy", ["optimal", "rolling", "fixed-price"])
@@ -193,7 +242,9 @@ def test_a_product_that_has_sold_out_is_not_priced(policy, solver):
 def test_qualities_in_the_hundreds_do_not_overflow(policy, substitution):
     """Everyone wants the best product at any rung, and then the next best."""
     products = [{"quality": 900, "stock": 2, "ladder": [20, 10]}, {"quality": 800, "stock": 50, "ladder": [7, 5]}]
-    solution = sellby.solve(thesis(policy=policy, periods=1, products=products, demand={"arrivals": 6, "substitution": substitution}))
+    solution = sellby.solve(
+        thesis(policy=policy, periods=1, products=products, demand={"arrivals": 6, "substitution": substitution})
+    )
     first = stats.poisson.sf([0, 1], 6).sum()
     assert solution.value == pytest.approx(20 * first + 7 * (6 - first))
     assert_simulation_agrees(solution, runs=2000)
@@ -201,7 +252,10 @@ def test_qualities_in_the_hundreds_do_not_overflow(policy, substitution):
 
 def test_mid_season_from_the_command_line(run, tmp_path):
     (tmp_path / "flowers.toml").write_text(example_text("assortment"), encoding="utf-8")
-    slow, busy = (run("stage", "flowers.toml", "--arrivals", counts, "--sales", "roses=1,tulips=2", "--json") for counts in ("2,3", "14,17"))
+    slow, busy = (
+        run("stage", "flowers.toml", "--arrivals", counts, "--sales", "roses=1,tulips=2", "--json")
+        for counts in ("2,3", "14,17")
+    )
     assert (slow["period"], slow["decision"]["stock"]) == (3, {"roses": 7, "tulips": 12, "daisies": 10})
     assert slow["decision"]["belief"]["rate"] < 8 < busy["decision"]["belief"]["rate"]
     assert slow["decision"]["price"]["tulips"] < busy["decision"]["price"]["tulips"]
@@ -214,7 +268,11 @@ def test_mid_season_from_the_command_line(run, tmp_path):
         ({}, {"sales": [9, 0, 0]}, "high has sold more than its opening stock"),
         ({}, {"stock": {"hihg": 1}}, "Did you mean 'high'"),
         ({"policy": "optimal"}, {}, "needs a known rate.*rolling"),
-        ({"price": {"by_quality": True}, "products": [{**THESIS[0], "ladder": [5]}, THESIS[1]]}, {}, r"price\.by_quality"),
+        (
+            {"price": {"by_quality": True}, "products": [{**THESIS[0], "ladder": [5]}, THESIS[1]]},
+            {},
+            r"price\.by_quality",
+        ),
         ({"price": {"min": 1, "max": 2}}, {}, "takes ladders"),
     ],
 )

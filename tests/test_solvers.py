@@ -1,5 +1,7 @@
 """Choosing solvers, their failures, and the stage's model in the user's hands."""
 
+import importlib.util
+
 import cvxpy as cp
 import highspy
 import pyomo.environ as pyo
@@ -9,6 +11,15 @@ from support import IPOPT, needs
 
 RANGE = sellby.example("fresh-old").replace(periods=2, grid={"step": 20})
 LADDER = RANGE.replace(price={"ladder": [2.5, 3, 3.5, 4]})
+MILP_STAGES = {
+    "fresh-old": LADDER,
+    "base-stock": sellby.example("base-stock").replace(price={"ladder": [3, 4, 5]}),
+    "shelf-life": sellby.example("shelf-life").replace(periods=3),
+    "season": sellby.example("season").replace(start={"stock": [2, 9]}),
+    "assortment": sellby.example("assortment").replace(
+        periods=1, demand={"arrivals": 2, "price_sensitivity": 0.25}, start={"stock": [1, 2, 1]}
+    ),
+}
 MILP_SOLVERS = [
     pytest.param(name, marks=needs(package))
     for name, package in {"scip": "pyscipopt", "gurobi": "gurobipy", "cplex": "cplex", "xpress": "xpress"}.items()
@@ -43,9 +54,44 @@ def test_an_unknown_option_is_refused(solver, problem):
         sellby.solve(problem, solver, options={"no_such_option": 1})
 
 
+@pytest.mark.parametrize("solver", [*MILP_SOLVERS, "scipy", "appsi_highs"])
+@pytest.mark.parametrize("model", MILP_STAGES)
+def test_other_milp_solvers_agree_with_native(solver, model):
+    """The last two stand for any other solver that CVXPY or Pyomo knows."""
+    theirs, ours = (sellby.stage(MILP_STAGES[model], solver=name).solve() for name in (solver, "native"))
+    assert (theirs.status, theirs.objective) == ("optimal", pytest.approx(ours.objective, rel=1e-7))
+
+
 @pytest.mark.parametrize("solver", MILP_SOLVERS)
-def test_other_milp_solvers_agree_with_native(solver):
-    assert sellby.stage(LADDER, solver=solver).solve().objective == pytest.approx(sellby.solve(LADDER).value, rel=1e-7)
+def test_a_time_limit_passes_to_each_solver_and_the_recursion_runs(solver):
+    assert sellby.solve(LADDER.replace(periods=1), solver, time_limit=30).value == pytest.approx(
+        sellby.solve(LADDER.replace(periods=1)).value, rel=1e-7
+    )
+
+
+@pytest.mark.parametrize("solver", MILP_SOLVERS[1:])
+def test_a_free_licences_size_limit_is_named(solver):
+    try:
+        result = sellby.stage(
+            RANGE.replace(price={"ladder": [2 + rung / 20 for rung in range(32)]}), solver=solver
+        ).solve()
+    except sellby.InputError as error:
+        message = str(error)
+    else:
+        pytest.skip(f"a full licence solved it, to {result.objective}")
+    assert "size limit of its free licence" in message
+
+
+def test_a_missing_package_and_a_missing_licence_are_told_apart(monkeypatch):
+    def unlicensed(*arguments, **options):
+        raise RuntimeError("License cannot be located")
+
+    monkeypatch.setattr(cp.Problem, "solve", unlicensed)
+    with pytest.raises(sellby.InputError, match="clarabel found no valid licence"):
+        sellby.solve(RANGE, "clarabel")
+    monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
+    with pytest.raises(sellby.InputError, match=r"gurobi is not installed.*pip install gurobipy"):
+        sellby.solve(LADDER, "gurobi")
 
 
 def test_native_refuses_constraints_and_edits():
@@ -76,11 +122,14 @@ def test_constraints_that_cannot_be_met_or_read_are_reported():
 
 
 @pytest.mark.parametrize("suffix", ["lp", "mps"])
-@pytest.mark.parametrize("problem", [LADDER, sellby.example("base-stock")], ids=["pyomo milp", "cvxpy lp"])
+@pytest.mark.parametrize(
+    "problem", [*MILP_STAGES.values(), sellby.example("base-stock")], ids=[*MILP_STAGES, "cvxpy lp"]
+)
 def test_an_exported_model_reads_back_with_the_same_optimum(problem, suffix, tmp_path):
     stage, highs = sellby.stage(problem, solver="highs"), highspy.Highs()
     stage.write(tmp_path / f"stage.{suffix}")
     highs.silent()
+    highs.setOptionValue("mip_rel_gap", 0)
     highs.readModel(str(tmp_path / f"stage.{suffix}"))
     highs.run()
     assert highs.getInfo().objective_function_value == pytest.approx(stage.solve().objective, rel=1e-6)

@@ -10,7 +10,7 @@ import typer
 
 from .. import __version__
 from ..models.errors import SellbyError
-from . import solving
+from . import research, solving
 from .output import fail
 
 app = typer.Typer(
@@ -22,7 +22,16 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (solving.example, solving.solve, solving.stage, solving.decide, solving.compare, solving.solvers):
+for command in (
+    solving.example,
+    solving.solve,
+    solving.stage,
+    solving.decide,
+    solving.compare,
+    research.verify,
+    research.reproduce,
+    solving.solvers,
+):
     app.command()(command)
 
 

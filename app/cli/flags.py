@@ -31,7 +31,9 @@ OnOrder = Annotated[
 ]
 Backlog = Annotated[list[str] | None, Option(metavar="N", help="Demand that is still waiting.")]
 Price = Annotated[list[str] | None, Option(metavar="P[,P...]", help="The current price, under markdown-only.")]
-Arrivals = Annotated[list[str] | None, Option(metavar="N[,N...]", help="The shoppers in each past period, for assortment.")]
+Arrivals = Annotated[
+    list[str] | None, Option(metavar="N[,N...]", help="The shoppers in each past period, for assortment.")
+]
 Sales = Annotated[list[str] | None, Option(metavar="N[,N...]", help="Each product's sales so far, for assortment.")]
 
 

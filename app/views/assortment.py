@@ -25,19 +25,32 @@ class AssortmentView(View):
             rows[-1] += [figure(decision["quality"][name])] if "quality" in decision else []
         document: Document = [Table(header + ["revised quality"] * ("quality" in decision), rows)]
         if belief := decision.get("belief"):
-            doubt = f" (give or take {units(round(belief['arrivals_to_come_sd']))})" * (belief["arrivals_to_come_sd"] >= 0.5)
-            document.append(f"Expect {units(round(belief['arrivals_to_come']))} more shoppers{doubt}, at a rate of {units(belief['rate'])} a period.")
+            doubt = f" (give or take {units(round(belief['arrivals_to_come_sd']))})" * (
+                belief["arrivals_to_come_sd"] >= 0.5
+            )
+            document.append(
+                f"Expect {units(round(belief['arrivals_to_come']))} more shoppers{doubt}, "
+                f"at a rate of {units(belief['rate'])} a period."
+            )
         if decision.get("dispersion", {}).get("over_dispersed"):
             ratio = decision["dispersion"]["variance_to_mean"]
-            document.append(f"The counts so far vary {ratio:.1f} times as much as one steady rate would make them, so the forecast is less sure than it says.")
+            document.append(
+                f"The counts so far vary {ratio:.1f} times as much as one steady rate would make them, "
+                "so the forecast is less sure than it says."
+            )
         return document
 
     def outlook(self, solution: "Solution") -> Document:
         problem: Any = solution.problem
         if solution.policy == "fixed-price" or problem.last_period == 1:
             return []
-        rows = [[str(position + 1), *map(figure, list(solution.decide(position + 1).price.values())[:PRODUCTS_SHOWN])] for position in spread_over(problem.last_period, 5)]
-        return section("If nothing sold, and nothing were learned", [Table(["period", *problem.names[:PRODUCTS_SHOWN]], rows, 0)])
+        rows = [
+            [str(position + 1), *map(figure, list(solution.decide(position + 1).price.values())[:PRODUCTS_SHOWN])]
+            for position in spread_over(problem.last_period, 5)
+        ]
+        return section(
+            "If nothing sold, and nothing were learned", [Table(["period", *problem.names[:PRODUCTS_SHOWN]], rows, 0)]
+        )
 
     def draw(self, policy: Policy, period: float, seed: int, panels: list[Any]) -> None:
         """The thesis's Figures 6.2, 6.3 and 6.4."""
@@ -48,7 +61,9 @@ class AssortmentView(View):
         for product, name in enumerate(problem.names[:PRODUCTS_SHOWN]):
             style = {"label": name, "marker": ".", "drawstyle": "steps-mid"}
             stocks = [1 + position for position in spread_over(start.stock[product], 15)]
-            by_stock = [policy.decide(period, problem.state({"stock": {name: stock}}))["price"][name] for stock in stocks]
+            by_stock = [
+                policy.decide(period, problem.state({"stock": {name: stock}}))["price"][name] for stock in stocks
+            ]
             panels[0].plot(periods, np.array([prices[name] for prices in in_time], dtype=float), **style)
             panels[1].plot(stocks, np.array(by_stock, dtype=float), **style)
             panels[2].plot(path["period"], np.nan_to_num(path["price"][:, product], posinf=np.nan), **style)

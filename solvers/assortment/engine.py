@@ -35,7 +35,10 @@ class AssortmentEngine(Engine):
         if problem.policy == "optimal":
             return super().solve(problem, settings)
         if settings.constraints is not None:
-            raise InputError(f"constraints: the value of {problem.policy} is found natively, which cannot honour them. Use the policy optimal, or stage")
+            raise InputError(
+                f"constraints: the value of {problem.policy} is found natively, which cannot honour them. "
+                "Use the policy optimal, or stage"
+            )
         played, warnings = fixed.best_fixed(problem, settings) if problem.policy == "fixed-price" else (problem, [])
         policy, tally = RollingPolicy(played), Tally()
         runs = self._runs(played)
@@ -45,7 +48,11 @@ class AssortmentEngine(Engine):
             explicit = stage.explicit(settings.solver)
             explicit.attach(settings)
             shortfall = best.value - explicit.answer(point, tally).value
-            warnings += [BY_NATIVE + f" Native's opening prices plan for {shortfall:.3g} more, and are the ones shown." * (shortfall > 1e-9 * best.value)]
+            warnings += [
+                BY_NATIVE
+                + f" Native's opening prices plan for {shortfall:.3g} more, and are the ones shown."
+                * (shortfall > 1e-9 * best.value)
+            ]
         worth = self._exact(played, best.choice, settings)
         if worth is None:
             simulated = simulate(played, policy.act, runs, 0, progress=settings.progress)
@@ -59,7 +66,8 @@ class AssortmentEngine(Engine):
         a_run = vectors * max(sum(map(problem.is_review, problem.all_periods)) - 1, 1)
         if FEWEST_RUNS * a_run > MOST_VECTORS:
             raise TooLargeError(
-                f"policy: the value of rolling is simulated, and each of its decisions here weighs {vectors:.1e} vectors of prices. "
+                "policy: the value of rolling is simulated, "
+                f"and each of its decisions here weighs {vectors:.1e} vectors of prices. "
                 "For the prices alone, use 'sellby stage', with solver highs and a time limit if native refuses"
             )
         shoppers = max(problem.rate * problem.traffic.sum(), 1)
@@ -67,11 +75,22 @@ class AssortmentEngine(Engine):
 
     def _exact(self, problem: Assortment, opening: Array, settings: Settings) -> Worth | None:
         if (Rungs(problem, 1).absent == 1).all() and problem.learning.reviews is None:
-            return Worth(float(fixed.exact_values(problem, opening[None])[0])) if fixed.work_for_one(problem) <= fixed.BUDGET else None
+            return (
+                Worth(float(fixed.exact_values(problem, opening[None])[0]))
+                if fixed.work_for_one(problem) <= fixed.BUDGET
+                else None
+            )
         learning = problem.learning
-        learns = problem.demand.arrivals_variance > 0 or learning.method not in ("bayes", "none") or learning.revise_quality
+        learns = (
+            problem.demand.arrivals_variance > 0 or learning.method not in ("bayes", "none") or learning.revise_quality
+        )
         cells, work = cost_of(problem, problem.opening_state.stock)
-        work += 50 * cells * problem.last_period * (np.prod(Rungs(problem, 1).absent / 2) if problem.is_markdown_only else 1)
+        work += (
+            50
+            * cells
+            * problem.last_period
+            * (np.prod(Rungs(problem, 1).absent / 2) if problem.is_markdown_only else 1)
+        )
         if learns or learning.reviews is not None or work > EXACT_WORK:
             return None
         return solve_program(self.program(problem), Settings(progress=settings.progress))[1]

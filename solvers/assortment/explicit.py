@@ -32,7 +32,10 @@ class Selecting(Explicit):
     def __init__(self, stage: Any) -> None:
         shape = stage.rungs.absent + 1
         if np.prod(shape, dtype=float) > MOST_VECTORS:
-            raise TooLargeError(f"solver: this stage's MILP selects among whole vectors of prices, and takes at most {MOST_VECTORS:,}. Use native, or fewer rungs")
+            raise TooLargeError(
+                "solver: this stage's MILP selects among whole vectors of prices, "
+                f"and takes at most {MOST_VECTORS:,}. Use native, or fewer rungs"
+            )
         self._shape, self._vectors = tuple(shape), np.indices(shape).reshape(stage.count, -1).T
         super().__init__(stage, selecting_model(stage.rungs.price_of(self._vectors), _money(stage)))
 
@@ -71,13 +74,27 @@ class Fluid(Explicit):
         if self._point is not None and (point == self._point).all():
             return
         stage, (self._first, last) = self.stage, self.stage.rungs.span(point)
-        spans = [(product, slice(low, high + 1)) for product, (low, high) in enumerate(zip(self._first, last, strict=True))]
+        spans = [
+            (product, slice(low, high + 1)) for product, (low, high) in enumerate(zip(self._first, last, strict=True))
+        ]
         prices, self._odds = [stage.rungs.prices[span] for span in spans], [stage.shelves.odds[span] for span in spans]
         if max(map(max, self._odds)) > MOST_ODDS or min(map(min, prices)) < stage.problem.salvage:
-            raise InputError("solver: the MILP needs every rung above costs.salvage, and no utility above 13; remove such rungs, or use native")
+            raise InputError(
+                "solver: the MILP needs every rung above costs.salvage, and no utility above 13; "
+                "remove such rungs, or use native"
+            )
         self._point, self._stock = point, point[: stage.count]
         self._counts, chances = self._scenarios(sum(map(len, prices)))
-        self.formulation = fluid_model(prices, self._odds, self._stock, stage.shelves.is_better, self._counts, chances, stage.problem.salvage, _money(stage))
+        self.formulation = fluid_model(
+            prices,
+            self._odds,
+            self._stock,
+            stage.shelves.is_better,
+            self._counts,
+            chances,
+            stage.problem.salvage,
+            _money(stage),
+        )
         self.formulation.is_long = True
         super().extend(self._settings)
         self._start_from(self._climb(self._first.copy(), last))
@@ -89,15 +106,24 @@ class Fluid(Explicit):
         probs = self.stage.probs
         counts, below = self.stage.least + np.arange(len(probs)), np.cumsum(probs) - probs / 2
         # Revenue is linear in the count while nothing can run out, and constant once everything on offer must.
-        offered = [(units, ladder[ladder > 0]) for units, ladder in zip(self._stock, self._odds, strict=True) if ladder.any()]
+        offered = [
+            (units, ladder[ladder > 0]) for units, ladder in zip(self._stock, self._odds, strict=True) if ladder.any()
+        ]
         few = min((units * (1 + 1 / ladder.max()) for units, ladder in offered), default=0)
         many = self._stock.sum() + max((units / ladder.min() for units, ladder in offered), default=0)
         first = max(np.searchsorted(below, TAIL), np.searchsorted(counts, few) - 1)
-        groups = np.clip(np.arange(len(probs)), first, max(min(np.searchsorted(below, 1 - TAIL), np.searchsorted(counts, many)), first))
+        groups = np.clip(
+            np.arange(len(probs)),
+            first,
+            max(min(np.searchsorted(below, 1 - TAIL), np.searchsorted(counts, many)), first),
+        )
         if len(np.unique(groups)) > max(MOST_CELLS // rungs, FEWEST_SCENARIOS):
             most = max(GROUPED_CELLS // rungs, FEWEST_SCENARIOS)
             groups = np.minimum(below * most, most - 1).astype(int)
-            self.warnings = [f"The MILP grouped the numbers of shoppers into {len(np.unique(groups))} scenarios, and its bound is for those. The objective is exact for the prices found."]
+            self.warnings = [
+                f"The MILP grouped the numbers of shoppers into {len(np.unique(groups))} scenarios, "
+                "and its bound is for those. The objective is exact for the prices found."
+            ]
         chances = np.bincount(groups, probs)
         return np.bincount(groups, probs * counts)[chances > 0] / chances[chances > 0], chances[chances > 0]
 
@@ -110,8 +136,12 @@ class Fluid(Explicit):
             while True:
                 steps = np.eye(len(vector), dtype=int)
                 singles = np.concatenate([size * steps for size in range(-int(last.max()), int(last.max()) + 1)])
-                pairs = (np.concatenate([steps, -steps])[:, None] + np.concatenate([steps, -steps])).reshape(-1, len(vector))
-                tried = np.clip(vector + np.concatenate([singles, pairs, np.ones((2, len(vector)), int) * [[1], [-1]]]), first, last)
+                pairs = (np.concatenate([steps, -steps])[:, None] + np.concatenate([steps, -steps])).reshape(
+                    -1, len(vector)
+                )
+                tried = np.clip(
+                    vector + np.concatenate([singles, pairs, np.ones((2, len(vector)), int) * [[1], [-1]]]), first, last
+                )
                 values = self.stage.values(self._point, tried)
                 if not values.max() > reached:
                     break

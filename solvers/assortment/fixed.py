@@ -24,11 +24,17 @@ def _is_one_spell(problem: Assortment) -> bool:
 
 def work_for_one(problem: Assortment) -> float:
     """The operations that one vector's exact value takes."""
-    stock, arrivals, variance = problem.opening_state.stock, problem.rate * problem.traffic, problem.demand.arrivals_variance
+    stock, arrivals, variance = (
+        problem.opening_state.stock,
+        problem.rate * problem.traffic,
+        problem.demand.arrivals_variance,
+    )
     cells = float(np.prod(np.array(stock) + 1.0)) * len(stock) if len(stock) <= MOST_PRODUCTS else np.inf
     if _is_one_spell(problem):
         return cells * (arrivals.sum() + 10 * np.sqrt(arrivals.sum() + variance * problem.traffic.sum() ** 2) + 10)
-    return cells * 2.0 ** len(stock) * (2 * NODES if variance else 1) * float((arrivals + 8 * np.sqrt(arrivals) + 5).sum())
+    return (
+        cells * 2.0 ** len(stock) * (2 * NODES if variance else 1) * float((arrivals + 8 * np.sqrt(arrivals) + 5).sum())
+    )
 
 
 def exact_values(problem: Assortment, vectors: Array) -> Array:
@@ -36,7 +42,14 @@ def exact_values(problem: Assortment, vectors: Array) -> Array:
     terminal = problem.salvage * stocks.all.sum(axis=1)[None].astype(float)
     shape = problem.rate**2 / variance if variance and problem.rate else np.inf
     if _is_one_spell(problem):
-        return stocks.shop(Rungs(problem, 1).shelves(), vectors, terminal, np.zeros(len(vectors), np.int64), problem.rate * problem.traffic.sum(), shape)[:, -1]
+        return stocks.shop(
+            Rungs(problem, 1).shelves(),
+            vectors,
+            terminal,
+            np.zeros(len(vectors), np.int64),
+            problem.rate * problem.traffic.sum(),
+            shape,
+        )[:, -1]
     from scipy.special import roots_genlaguerre, roots_hermitenorm
 
     if shape > 1e12:
@@ -55,8 +68,13 @@ def exact_values(problem: Assortment, vectors: Array) -> Array:
         for period in reversed(problem.all_periods):
             rungs = Rungs(problem, period)
             offered = np.where(patterns, vectors[:, None], rungs.absent).reshape(-1, vectors.shape[1])
-            which, mean = np.arange(len(vectors)).repeat(len(patterns)), factor * problem.rate * problem.traffic[period - 1]
-            table = stocks.shop(rungs.shelves(), offered, problem.discount * values, which, mean).reshape(len(vectors), len(patterns), -1)
+            which, mean = (
+                np.arange(len(vectors)).repeat(len(patterns)),
+                factor * problem.rate * problem.traffic[period - 1],
+            )
+            table = stocks.shop(rungs.shelves(), offered, problem.discount * values, which, mean).reshape(
+                len(vectors), len(patterns), -1
+            )
             values = np.ascontiguousarray(table[:, stocks.patterns, np.arange(len(stocks.all))])
         total += weight * values[:, -1]
     return total
@@ -77,7 +95,10 @@ def best_fixed(problem: Assortment, settings: Settings) -> tuple[Assortment, lis
     stage = FluidStage(problem.replace(learning={"method": "none"}), 1, problem.opening_state)
     point = stage.rungs.point_of(problem.opening_state)
     if stage.rungs.count(point) > MOST_LISTED:
-        raise TooLargeError(f"policy: fixed-price weighs every vector of prices, and there are {stage.rungs.count(point):.1e}. Use fewer rungs, or 'sellby stage' with the policy rolling and solver highs")
+        raise TooLargeError(
+            f"policy: fixed-price weighs every vector of prices, and there are {stage.rungs.count(point):.1e}. "
+            "Use fewer rungs, or 'sellby stage' with the policy rolling and solver highs"
+        )
     vectors = stage.rungs.vectors(point)
     planned = stage.values(point, vectors)
     vectors = vectors[np.argsort(-planned, kind="stable")][: np.isfinite(planned).sum()]
@@ -85,11 +106,18 @@ def best_fixed(problem: Assortment, settings: Settings) -> tuple[Assortment, lis
         raise no_prices_allowed()
     affordable = int(BUDGET / work_for_one(problem))
     if affordable >= min(len(vectors), SIMULATED):
-        tried = vectors[: min(affordable, int(2e7 / np.prod(np.array(point[: stage.count]) + 1.0) / 2**stage.count) + SIMULATED)]
+        tried = vectors[
+            : min(affordable, int(2e7 / np.prod(np.array(point[: stage.count]) + 1.0) / 2**stage.count) + SIMULATED)
+        ]
         best = int(np.argmax(exact_values(problem, tried)))
     else:
         tried = vectors[:SIMULATED]
         played = [pinned(problem, vector) for vector in tried]
-        best = fixed_price.best_of(played, lambda each: simulate(each, RollingPolicy(each).act, 1000, 1).value, settings.progress)[0]
-    short = [f"These are the best of the {len(tried):,} vectors of prices that the fluid plan ranks highest, of {len(vectors):,}."]
+        best = fixed_price.best_of(
+            played, lambda each: simulate(each, RollingPolicy(each).act, 1000, 1).value, settings.progress
+        )[0]
+    short = [
+        f"These are the best of the {len(tried):,} vectors of prices that the fluid plan ranks highest, "
+        f"of {len(vectors):,}."
+    ]
     return pinned(problem, tried[best]), short * (len(tried) < len(vectors))

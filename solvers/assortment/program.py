@@ -14,9 +14,9 @@ from ..explicit import Explicit
 from ..following import Following
 from ..jit import interruptibly
 from ..kernels import assortment as kernels
+from ..markdowns import NEVER, best_at_or_below
 from ..memory import fits
 from ..program import Answer, GridStage, Program, Review, Sweep, Tables
-from ..markdowns import NEVER, best_at_or_below
 from .rolling import FluidStage, choose, forecast
 from .shelves import AssortmentStage, Rungs, no_prices_allowed
 
@@ -32,12 +32,24 @@ class Stocks:
         self.strides = np.array([np.prod(self.shape[product + 1 :], dtype=np.int64) for product in range(len(most))])
         self.patterns = (self.all > 0) @ (1 << np.arange(len(most)))
 
-    def shop(self, shelves: kernels.Shelves, vectors: Array, futures: Array, which: Array, mean: float, shape: float = np.inf) -> Array:
-        """For each vector and stock: the revenue from this many shoppers on average, plus the future that `which` names."""
+    def shop(
+        self, shelves: kernels.Shelves, vectors: Array, futures: Array, which: Array, mean: float, shape: float = np.inf
+    ) -> Array:
+        """For each vector and stock: the revenue from `mean` shoppers, plus the future that `which` names."""
         least, probs = kernels.predictive(mean, shape)
         probs = probs[: len(probs) - np.argmax(np.cumsum(probs[::-1]) > 1e-14)]
         values, work = np.empty((len(vectors), len(self.all))), len(vectors) * self.all.size * (least + len(probs))
-        arguments = shelves, np.ascontiguousarray(vectors), futures, which, self.strides, self.patterns, least, probs, values
+        arguments = (
+            shelves,
+            np.ascontiguousarray(vectors),
+            futures,
+            which,
+            self.strides,
+            self.patterns,
+            least,
+            probs,
+            values,
+        )
         interruptibly(lambda *share: kernels.shop(*arguments, *share), work > 3e8, work > 1e6)
         return values
 
@@ -55,11 +67,24 @@ class AssortmentProgram(Program):
     def __init__(self, problem: Assortment, layout: dict[str, Any] | None = None) -> None:
         self.problem, self.layout = problem, layout or {"most": list(problem.opening_state.stock)}
         if problem.demand.arrivals_variance > 0 and problem.rate > 0:
-            raise InputError("policy: optimal needs a known rate of arrivals. Use the policy rolling, which learns it, or set arrivals_variance = 0")
+            raise InputError(
+                "policy: optimal needs a known rate of arrivals. Use the policy rolling, which learns it, "
+                "or set arrivals_variance = 0"
+            )
         cells, work = cost_of(problem, self.layout["most"])
-        count, kept = len(problem.products), cells if problem.is_markdown_only else cells / np.prod(Rungs(problem, 1).absent + 1.0)
-        if count > MOST_PRODUCTS or work > MOST_WORK or not fits(64 * cells + 8 * kept * (count + 1) * (problem.last_period + 4)):
-            raise TooLargeError(f"policy: optimal would weigh {cells:.1e} pairs of stocks and prices in each period, which is too many. Use the policy rolling")
+        count, kept = (
+            len(problem.products),
+            cells if problem.is_markdown_only else cells / np.prod(Rungs(problem, 1).absent + 1.0),
+        )
+        if (
+            count > MOST_PRODUCTS
+            or work > MOST_WORK
+            or not fits(64 * cells + 8 * kept * (count + 1) * (problem.last_period + 4))
+        ):
+            raise TooLargeError(
+                f"policy: optimal would weigh {cells:.1e} pairs of stocks and prices in each period, "
+                "which is too many. Use the policy rolling"
+            )
         self.stocks, self.rungs = Stocks(np.array(self.layout["most"])), Rungs(problem, 1)
         self.ceiling_shape = tuple(self.rungs.absent) if problem.is_markdown_only else (1,) * count
         self.size, self.choice_columns = int(np.prod(self.ceiling_shape)) * len(self.stocks.all), count
@@ -67,10 +92,14 @@ class AssortmentProgram(Program):
 
     def points(self) -> Array:
         ceilings = np.indices(self.ceiling_shape).reshape(len(self.ceiling_shape), -1).T
-        return np.column_stack([np.tile(self.stocks.all, (len(ceilings), 1)), ceilings.repeat(len(self.stocks.all), axis=0)])
+        return np.column_stack(
+            [np.tile(self.stocks.all, (len(ceilings), 1)), ceilings.repeat(len(self.stocks.all), axis=0)]
+        )
 
     def terminal(self) -> Array:
-        return self.problem.salvage * np.tile(self.stocks.all.sum(axis=1), self.size // len(self.stocks.all)).astype(float)
+        return self.problem.salvage * np.tile(self.stocks.all.sum(axis=1), self.size // len(self.stocks.all)).astype(
+            float
+        )
 
     def stage(self, period: int, following: Array) -> GridStage:
         stage = ExactStage(self, period, following)
@@ -93,7 +122,10 @@ class AssortmentProgram(Program):
 
     def index_of(self, points: Array) -> Array:
         stocks, ceilings = np.split(points, 2, axis=-1)
-        return np.ravel_multi_index(tuple(ceilings.T), self.ceiling_shape) * len(self.stocks.all) + stocks @ self.stocks.strides
+        return (
+            np.ravel_multi_index(tuple(ceilings.T), self.ceiling_shape) * len(self.stocks.all)
+            + stocks @ self.stocks.strides
+        )
 
     def choice_of(self, period: int, tables: Tables, point: Array) -> Array:
         return tables.choices[period - 1][self.index_of(point)]
@@ -110,9 +142,16 @@ class AssortmentProgram(Program):
 
     def columns(self, period: int, choices: Array) -> dict[str, Array]:
         stocks, ceilings = np.split(self.points(), 2, axis=1)
-        tables = {"stock": stocks, **({"current_price": self.rungs.price_of(ceilings)} if self.problem.is_markdown_only else {})}
+        tables = {
+            "stock": stocks,
+            **({"current_price": self.rungs.price_of(ceilings)} if self.problem.is_markdown_only else {}),
+        }
         tables["price"] = np.nan_to_num(Rungs(self.problem, period).price_of(choices), posinf=np.nan)
-        return {f"{key}_{name}": table[:, product] for key, table in tables.items() for product, name in enumerate(self.problem.names)}
+        return {
+            f"{key}_{name}": table[:, product]
+            for key, table in tables.items()
+            for product, name in enumerate(self.problem.names)
+        }
 
 
 class ExactStage(AssortmentStage, GridStage):
@@ -125,7 +164,9 @@ class ExactStage(AssortmentStage, GridStage):
         # A product that is absent never returns, so any ceiling serves it.
         ceilings = np.minimum(vectors, np.array(self.program.ceiling_shape) - 1)
         which = np.ravel_multi_index(tuple(ceilings.T), self.program.ceiling_shape)
-        return self.program.stocks.shop(self.shelves, vectors, self._futures, which, self.problem.rate * self.problem.traffic[int(self.period) - 1])
+        return self.program.stocks.shop(
+            self.shelves, vectors, self._futures, which, self.problem.rate * self.problem.traffic[int(self.period) - 1]
+        )
 
     @cached_property
     def _vectors(self) -> Array:
@@ -137,10 +178,14 @@ class ExactStage(AssortmentStage, GridStage):
 
     def keeps_order(self, vectors: Array) -> Array:
         nothing = np.zeros(self.count, np.int64)
-        return np.isfinite(kernels.fluid_each(self.shelves, np.ascontiguousarray(vectors), nothing, 0, np.zeros((1, 2))))
+        return np.isfinite(
+            kernels.fluid_each(self.shelves, np.ascontiguousarray(vectors), nothing, 0, np.zeros((1, 2)))
+        )
 
     def earned(self, points: Array, choices: Array) -> Array:
-        return self._table[np.ravel_multi_index(tuple(choices.T), self._shape), points[..., : self.count] @ self.program.stocks.strides]
+        return self._table[
+            np.ravel_multi_index(tuple(choices.T), self._shape), points[..., : self.count] @ self.program.stocks.strides
+        ]
 
     def values(self, point: Array, vectors: Array) -> Array:
         """−inf for a vector that breaks the order of qualities. If all do, which no policy reaches, prices hold."""
@@ -154,7 +199,10 @@ class ExactStage(AssortmentStage, GridStage):
         values = np.where(is_open & self.keeps_order(self._vectors)[:, None], self._table, NEVER)
         if self.problem.is_markdown_only:
             # Absent is the last rung, so the best from each ceiling downwards covers it too.
-            values, rows = values.reshape(*self._shape, -1), np.broadcast_to(np.arange(len(values)).reshape(*self._shape, 1), (*self._shape, len(stocks.all)))
+            values, rows = (
+                values.reshape(*self._shape, -1),
+                np.broadcast_to(np.arange(len(values)).reshape(*self._shape, 1), (*self._shape, len(stocks.all))),
+            )
             for axis in reversed(range(self.count)):
                 values, rungs = best_at_or_below(values, axis)
                 rows = np.take_along_axis(rows, rungs, axis)

@@ -36,9 +36,17 @@ def choose(rungs: Rungs, points: Array, beliefs: Array, qualities: Array | None 
     """The best vector at many states. Where no vector keeps the order of qualities, prices hold."""
     first, last = rungs.span(points)
     shelves, best = rungs.shelves(), first.copy()
-    odds = shelves.odds[None] if qualities is None else np.array([odds_of(utilities) for utilities in rungs.utilities(qualities)])
+    odds = (
+        shelves.odds[None]
+        if qualities is None
+        else np.array([odds_of(utilities) for utilities in rungs.utilities(qualities)])
+    )
     stocks, work = np.split(points, 2, axis=1)[0].copy(), float(np.prod(last - first + 1.0, axis=1).sum())
-    interruptibly(lambda *share: kernels.best_vectors(shelves, odds, first, last, stocks, beliefs, best, *share), work > LONG, work > 2e4)
+    interruptibly(
+        lambda *share: kernels.best_vectors(shelves, odds, first, last, stocks, beliefs, best, *share),
+        work > LONG,
+        work > 2e4,
+    )
     return best
 
 
@@ -73,13 +81,23 @@ class FluidStage(AssortmentStage):
     def best(self, point: Array) -> Answer:
         vectors = self.rungs.count(point)
         if vectors > MOST_VECTORS:
-            raise TooLargeError(f"solver: native tries every vector of prices, and there are {vectors:.1e}. Use 'sellby stage' with solver highs and a time limit")
+            raise TooLargeError(
+                f"solver: native tries every vector of prices, and there are {vectors:.1e}. "
+                "Use 'sellby stage' with solver highs and a time limit"
+            )
         first, last, stock = *self.rungs.span(point), point[: self.count].copy()
         found: list[Answer] = []
 
         def task(share: int, shares: int, stop: Array) -> None:
             best = first.copy()
-            found.append(Answer(kernels.best_vector(self.shelves, first, last, stock, self.least, self.sums, best, share, shares, stop), best))
+            found.append(
+                Answer(
+                    kernels.best_vector(
+                        self.shelves, first, last, stock, self.least, self.sums, best, share, shares, stop
+                    ),
+                    best,
+                )
+            )
 
         interruptibly(task, vectors > LONG, vectors > 2e4)
         answer = min(found, key=lambda answer: (-answer.value, answer.choice.tolist()))
@@ -107,7 +125,9 @@ def _counts(problem: Assortment, period: int, state: Any) -> Array:
         return counts
     if len(counts) == 1 and seen > 1 and not problem.learning.needs_each_count and problem.traffic[:seen].any():
         return counts * problem.traffic[:seen] / problem.traffic[:seen].sum()  # a total
-    raise InputError(f"arrivals: has {len(counts)} entries, but {seen} periods come before period {period}; give one count for each")
+    raise InputError(
+        f"arrivals: has {len(counts)} entries, but {seen} periods come before period {period}; give one count for each"
+    )
 
 
 def _quality(problem: Assortment, period: int, state: Any, counts: Array) -> Array | None:
@@ -116,10 +136,15 @@ def _quality(problem: Assortment, period: int, state: Any, counts: Array) -> Arr
     prices, sold = np.array(state.price), np.array(state.sales)
     if not len(counts) or np.isinf(prices[sold > 0]).any():
         raise InputError("sales: revising quality needs the arrivals too, and the price at which each product sold")
-    stated, sensitivity = problem.qualities(period), np.broadcast_to(problem.demand.price_sensitivity, problem.last_period)[period - 1]
+    stated, sensitivity = (
+        problem.qualities(period),
+        np.broadcast_to(problem.demand.price_sensitivity, problem.last_period)[period - 1],
+    )
     non_buyers = counts[: period - 1].sum() - sold.sum()
     # A product that sold out would have sold more, so its sales say too little.
-    return revised_quality(stated, sold * (np.array(state.stock) > 0), non_buyers * np.exp(np.minimum(stated - sensitivity * prices, 600)))
+    return revised_quality(
+        stated, sold * (np.array(state.stock) > 0), non_buyers * np.exp(np.minimum(stated - sensitivity * prices, 600))
+    )
 
 
 class RollingPolicy(Policy):
@@ -136,7 +161,14 @@ class RollingPolicy(Policy):
 
     def decide(self, period: float, state: Any) -> dict[str, Any]:
         stage, point = self.stage(period, state)
-        note = {} if self.problem.is_review(int(period)) else {"note": "This period is not among learning.reviews, so the policy would hold its prices. These are what a review would set."}
+        note = (
+            {}
+            if self.problem.is_review(int(period))
+            else {
+                "note": "This period is not among learning.reviews, so the policy would hold its prices. "
+                "These are what a review would set."
+            }
+        )
         return {**stage.decision(point, stage.best(point).choice), **note}
 
     def act(self, period: int, state: Batch) -> Batch:
@@ -147,7 +179,9 @@ class RollingPolicy(Policy):
         if problem.learning.revise_quality:
             columns.append(revised_quality(problem.qualities(period), state["sold"], state["predicted"]))
         # Runs often meet the same decision. Sorting them also puts like beliefs together.
-        distinct, position = np.unique(np.column_stack([forecast(problem, period, state["counts"])[1], *columns]), axis=0, return_inverse=True)
+        distinct, position = np.unique(
+            np.column_stack([forecast(problem, period, state["counts"])[1], *columns]), axis=0, return_inverse=True
+        )
         beliefs, points, qualities = np.split(distinct, [2, 2 + 2 * len(problem.products)], axis=1)
         choices = choose(rungs, points.astype(np.int64), beliefs.copy(), qualities if qualities.size else None)
         return {"price": rungs.price_of(choices)[position.ravel()]}
@@ -159,4 +193,6 @@ class RollingPolicy(Policy):
         columns = {"period": np.array(problem.all_periods)}
         for name, stock in zip(problem.names, start.stock, strict=True):
             columns[f"stock_{name}"] = np.full(len(prices), stock)
-        return columns | {f"price_{name}": np.array([row[name] for row in prices], dtype=float) for name in problem.names}
+        return columns | {
+            f"price_{name}": np.array([row[name] for row in prices], dtype=float) for name in problem.names
+        }

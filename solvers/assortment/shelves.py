@@ -22,7 +22,10 @@ def odds_of(utilities: Array) -> Array:
         levels = np.unique(np.append(utilities[utilities > 0], 0))
         narrowed = np.append(0, np.cumsum(np.minimum(np.diff(levels), WIDEST_GAP)))
         if narrowed[-1] > 600:
-            raise InputError("products: their utilities span more than 600, which no logit can mean; check quality against price_sensitivity × price")
+            raise InputError(
+                "products: their utilities span more than 600, which no logit can mean; "
+                "check quality against price_sensitivity × price"
+            )
         utilities = np.where(utilities > 0, np.interp(utilities, levels, narrowed), utilities)
     return np.where(np.isinf(utilities), 0.0, np.exp(np.maximum(utilities, -50)))
 
@@ -45,7 +48,14 @@ class Rungs:
         is_ordered = problem.price.by_quality and problem.price.fixed is None
         is_better = np.greater.outer(stated, stated)[: len(stated) * is_ordered].copy()
         odds = odds_of(self.utilities(stated if quality is None else quality))
-        return Shelves(np.where(odds > 0, self.prices, 0.0), odds, self.absent, is_better, problem.demand.substitution == "aware", problem.salvage)
+        return Shelves(
+            np.where(odds > 0, self.prices, 0.0),
+            odds,
+            self.absent,
+            is_better,
+            problem.demand.substitution == "aware",
+            problem.salvage,
+        )
 
     def ceilings(self, prices: Array) -> Array:
         """The highest rung open to each product at these current prices."""
@@ -91,11 +101,16 @@ class AssortmentStage(Stage):
         names, prices = self.problem.names, self.rungs.price_of(choice)
         odds = self.shelves.odds[np.arange(self.count), choice]
         return {
-            "price": {name: float(price) if np.isfinite(price) else None for name, price in zip(names, prices, strict=True)},
+            "price": {
+                name: float(price) if np.isfinite(price) else None for name, price in zip(names, prices, strict=True)
+            },
             "stock": dict(zip(names, point[: self.count].tolist(), strict=True)),
             "share": dict(zip(names, (odds / (1 + odds.sum())).tolist(), strict=True)),
         }
 
 
 def no_prices_allowed() -> InputError:
-    return InputError("price.by_quality: no rungs that are open keep a better product at or above a worse one; change the ladders or the current prices")
+    return InputError(
+        "price.by_quality: no rungs that are open keep a better product at or above a worse one; "
+        "change the ladders or the current prices"
+    )

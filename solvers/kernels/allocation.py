@@ -44,7 +44,9 @@ def allocate(values: Array, upper: Array, rows: Array, held: Array, transfer: fl
             here = _worth(upper, rows[store], stocks[store], held[store], transfer, salvage)
             gains[store] = _worth(upper, rows[store], stocks[store] + 1, held[store], transfer, salvage) - here
             losses[store] = (
-                here - _worth(upper, rows[store], stocks[store] - 1, held[store], transfer, salvage) if stocks[store] else np.inf
+                here - _worth(upper, rows[store], stocks[store] - 1, held[store], transfer, salvage)
+                if stocks[store]
+                else np.inf
             )
         to, source = int(np.argmax(gains)), int(np.argmin(losses))
         if to == source or gains[to] <= losses[source]:

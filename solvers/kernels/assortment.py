@@ -81,7 +81,9 @@ def fluid(shelves: Shelves, rungs: Array, stock: Array, least: int, sums: Array,
             if work[1, i] >= 0:
                 full = min(max(_row((stock[i] / work[0, i] + offset) / slope, least, sums), low), high)
                 sales = work[0, i] * (slope * (sums[full, 1] - sums[low, 1]) - offset * (sums[full, 0] - sums[low, 0]))
-                value += (shelves.prices[i, rungs[i]] - shelves.salvage) * (sales + stock[i] * (sums[high, 0] - sums[full, 0]))
+                value += (shelves.prices[i, rungs[i]] - shelves.salvage) * (
+                    sales + stock[i] * (sums[high, 0] - sums[full, 0])
+                )
         value += (shelves.prices[first, rungs[first]] - shelves.salvage) * stock[first] * (1 - sums[high, 0])
         low, work[1, first], others = high, -1.0, 1.0
         for i in range(count):
@@ -127,7 +129,18 @@ def fluid_each(shelves: Shelves, vectors: Array, stock: Array, least: int, sums:
 
 
 @kernel
-def best_vector(shelves: Shelves, first: Array, last: Array, stock: Array, least: int, sums: Array, best: Array, share: int, shares: int, stop: Array) -> float:
+def best_vector(
+    shelves: Shelves,
+    first: Array,
+    last: Array,
+    stock: Array,
+    least: int,
+    sums: Array,
+    best: Array,
+    share: int,
+    shares: int,
+    stop: Array,
+) -> float:
     """Try this thread's share of the vectors from `first` to `last`. Ties go to the higher prices."""
     rungs, work, value, position = first.copy(), np.empty((2, len(stock))), -np.inf, 0
     while not stop[0]:
@@ -144,14 +157,32 @@ def best_vector(shelves: Shelves, first: Array, last: Array, stock: Array, least
 
 
 @kernel
-def best_vectors(shelves: Shelves, odds: Array, first: Array, last: Array, stocks: Array, beliefs: Array, best: Array, share: int, shares: int, stop: Array) -> None:
+def best_vectors(
+    shelves: Shelves,
+    odds: Array,
+    first: Array,
+    last: Array,
+    stocks: Array,
+    beliefs: Array,
+    best: Array,
+    share: int,
+    shares: int,
+    stop: Array,
+) -> None:
     """The same for many decisions, each with its own belief, and its own odds if there is more than one table."""
     least, sums, known = 0, np.zeros((1, 2)), -1
     for row in range(share, len(stocks), shares):
         if known < 0 or beliefs[row, 0] != beliefs[known, 0] or beliefs[row, 1] != beliefs[known, 1]:
             least, probs = predictive(beliefs[row, 0], beliefs[row, 1])
             sums, known = running_sums(least, probs), row
-        own = Shelves(shelves.prices, odds[row if len(odds) > 1 else 0], shelves.absent, shelves.is_better, shelves.is_aware, shelves.salvage)
+        own = Shelves(
+            shelves.prices,
+            odds[row if len(odds) > 1 else 0],
+            shelves.absent,
+            shelves.is_better,
+            shelves.is_aware,
+            shelves.salvage,
+        )
         best_vector(own, first[row], last[row], stocks[row], least, sums, best[row], 0, 1, stop)
 
 
@@ -174,7 +205,20 @@ def _chances(shelves: Shelves, rungs: Array, pattern: int, chances: Array) -> No
 
 
 @kernel
-def shop(shelves: Shelves, vectors: Array, futures: Array, which: Array, strides: Array, patterns: Array, least: int, probs: Array, values: Array, share: int, shares: int, stop: Array) -> None:
+def shop(
+    shelves: Shelves,
+    vectors: Array,
+    futures: Array,
+    which: Array,
+    strides: Array,
+    patterns: Array,
+    least: int,
+    probs: Array,
+    values: Array,
+    share: int,
+    shares: int,
+    stop: Array,
+) -> None:
     """For each vector and stock: the revenue from a random number of shoppers, plus the future of what they leave."""
     count = len(strides)
     chances = np.empty((1 << count, count))
@@ -189,6 +233,8 @@ def shop(shelves: Shelves, vectors: Array, futures: Array, which: Array, strides
                 here, gain, pattern = after[state], 0.0, patterns[state]
                 for i in range(count):
                     if pattern >> i & 1:
-                        gain += chances[pattern, i] * (shelves.prices[i, vectors[row, i]] + after[state - strides[i]] - here)
+                        gain += chances[pattern, i] * (
+                            shelves.prices[i, vectors[row, i]] + after[state - strides[i]] - here
+                        )
                 total[state] += weight * here
                 after[state] = here + gain

@@ -10,9 +10,9 @@ from ...models.errors import InputError, TooLargeError
 from ...models.spec import Array, at
 from ..backends.catalogue import Solver
 from ..explicit import Explicit
+from ..markdowns import NEVER
 from .offers import Offers
 from .pair import PairStage
-from ..markdowns import NEVER
 from .shops import Instant, SeasonStage
 
 MOST_TERMS = 200_000

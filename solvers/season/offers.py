@@ -110,5 +110,3 @@ def rung_of(ladder: Array | None, prices: Array | float) -> Array:
         if ladder is None
         else np.minimum(np.searchsorted(-ladder, -np.asarray(prices) * (1 + 1e-12)), len(ladder) - 1)
     )
-
-

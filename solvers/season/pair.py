@@ -9,8 +9,8 @@ from ...models.laws import poisson_probabilities
 from ...models.spec import Array
 from ..jit import in_parallel
 from ..kernels import season as kernels
-from ..program import Answer, GridStage, Sweep
 from ..markdowns import NEVER, best_at_or_below
+from ..program import Answer, GridStage, Sweep
 from .offers import Offers, rung_of
 from .shops import MOST_TERMS_FOR_DUALS, SeasonStage
 

@@ -18,8 +18,8 @@ from ..jit import in_parallel
 from ..kernels import allocation
 from ..kernels import season as kernels
 from ..kernels.poisson import window_size
-from ..program import Answer, Stage
 from ..markdowns import NEVER, best_at_or_below
+from ..program import Answer, Stage
 from .offers import Offers, rung_of
 
 NO_CEILING = 1e15  # stands for inf in points, which saved files and solvers cannot hold

@@ -11,7 +11,12 @@ from .keys import at, cost
 
 def odds(keys, prices, period=1):
     sensitivity = keys["demand"].get("price_sensitivity", 1)
-    return np.exp([at(product["quality"], period) - sensitivity * price for product, price in zip(keys["products"], prices, strict=True)])
+    return np.exp(
+        [
+            at(product["quality"], period) - sensitivity * price
+            for product, price in zip(keys["products"], prices, strict=True)
+        ]
+    )
 
 
 def second_choice(keys, v, first, is_available):
@@ -32,12 +37,16 @@ def fluid(keys, prices, stock, count, period=1):
 def allowed(keys, stock, ceilings):
     rules, products = keys.get("price", {}), keys["products"]
     ladders = [
-        [p for p in sorted(product["ladder"], reverse=True) if p <= ceiling or not rules.get("markdown_only")] if units else [np.inf]
+        [p for p in sorted(product["ladder"], reverse=True) if p <= ceiling or not rules.get("markdown_only")]
+        if units
+        else [np.inf]
         for product, units, ceiling in zip(products, stock, ceilings, strict=True)
     ]
     for prices in itertools.product(*ladders):
         pairs = itertools.permutations(zip(products, prices, strict=True), 2)
-        if not rules.get("by_quality") or not any(a["quality"] > b["quality"] and p < q < np.inf for (a, p), (b, q) in pairs):
+        if not rules.get("by_quality") or not any(
+            a["quality"] > b["quality"] and p < q < np.inf for (a, p), (b, q) in pairs
+        ):
             yield prices
 
 
@@ -45,15 +54,20 @@ def plan(keys, stock, ceilings, shoppers, period=1):
     """The best planned revenue and its prices, for a scipy distribution of the shoppers to come."""
     counts = np.arange(shoppers.ppf(1 - 1e-12) + 1)
     chances = shoppers.pmf(counts)
-    return max((chances @ [fluid(keys, prices, stock, count, period) for count in counts], prices) for prices in allowed(keys, stock, ceilings))
+    return max(
+        (chances @ [fluid(keys, prices, stock, count, period) for count in counts], prices)
+        for prices in allowed(keys, stock, ceilings)
+    )
 
 
 def start(keys):
-    return tuple(product["stock"] for product in keys["products"]), tuple(product.get("price", np.inf) for product in keys["products"])
+    return tuple(product["stock"] for product in keys["products"]), tuple(
+        product.get("price", np.inf) for product in keys["products"]
+    )
 
 
 def value(keys, factor=1, held=None):
-    """For a known rate, times this factor. Sales within a period are a Markov chain, solved by its matrix exponential."""
+    """For a known rate, times this factor. A period's sales are a Markov chain, solved by its exponential."""
     last, stocks = keys["periods"], list(itertools.product(*(range(units + 1) for units in start(keys)[0])))
 
     @cache
@@ -61,7 +75,9 @@ def value(keys, factor=1, held=None):
         v, rates = odds(keys, prices, period), np.zeros((len(stocks), len(stocks)))
         for row, stock in enumerate(stocks):
             is_available, first = np.array(stock) > 0, v / (1 + v.sum())
-            buys = is_available * (first + sum(first[j] * second_choice(keys, v, j, is_available) for j in np.flatnonzero(~is_available)))
+            buys = is_available * (
+                first + sum(first[j] * second_choice(keys, v, j, is_available) for j in np.flatnonzero(~is_available))
+            )
             for i in np.flatnonzero(is_available):
                 rates[row, stocks.index(tuple(np.subtract(stock, np.arange(len(v)) == i)))] += buys[i]
                 rates[row, row] -= buys[i]
@@ -70,7 +86,11 @@ def value(keys, factor=1, held=None):
     def earned(period, stock, prices):
         ceilings = prices if keys.get("price", {}).get("markdown_only") else (np.inf,) * len(stock)
         return sum(
-            chance * (np.nan_to_num(prices, posinf=0) @ np.subtract(stock, left) + keys.get("discount", 1) * opening(period + 1, left, ceilings))
+            chance
+            * (
+                np.nan_to_num(prices, posinf=0) @ np.subtract(stock, left)
+                + keys.get("discount", 1) * opening(period + 1, left, ceilings)
+            )
             for left, chance in zip(stocks, transitions(period, prices)[stocks.index(stock)], strict=True)
             if chance > 1e-14 and all(np.less_equal(left, stock))
         )
