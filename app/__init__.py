@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .comparison import Comparison, compare
     from .decision import Decision
+    from .fitting import Fit, fit
     from .models.assortment import Assortment
     from .models.base_stock import BaseStock
     from .models.errors import InputError, SellbyError, SolverError, TooLargeError
@@ -31,6 +32,7 @@ __all__ = [
     "Claim",
     "Comparison",
     "Decision",
+    "Fit",
     "FreshOld",
     "InputError",
     "Problem",
@@ -48,6 +50,7 @@ __all__ = [
     "available_solvers",
     "compare",
     "example",
+    "fit",
     "load",
     "reproduce",
     "solve",
@@ -63,6 +66,7 @@ _HOMES = {
     "problems": ("example", "load"),
     "reproduction": ("Reproduction", "reproduce"),
     "verification": ("Claim", "Verification", "verify"),
+    "fitting": ("Fit", "fit"),
     "solution": ("Solution", "solve"),
     "solver_survey": ("available_solvers",),
     "solvers.simulation": ("Simulation",),

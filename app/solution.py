@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
+NO_COSTS = "Every cost is zero, so nothing holds an order back. Give them under [costs]."
+
 
 def solve(
     problem: ProblemLike,
@@ -53,7 +55,7 @@ def solve_with(problem: Problem, settings: Settings) -> "Solution":
     engine = model_named(problem.model).engine
     started = time.perf_counter()
     policy, worth = engine.solve(problem, settings)
-    worth.warnings[:0] = problem.cautions()
+    worth.warnings[:0] = problem.cautions() + [NO_COSTS] * (problem.REORDERS and not any(problem.costs.at(1)))
     return Solution(problem, policy, worth, settings.solver.name, time.perf_counter() - started)
 
 

@@ -41,18 +41,18 @@ def polish(value: Callable[[float], float], low: float, high: float, start: floa
     return search.best
 
 
-def best_rung(prices: Array, value: Callable[[float], float], progress: Progress, is_exhaustive: bool) -> float:
-    """The best of many sorted prices. Unless exhaustive: a coarse scan, then ever closer looks round its best."""
+def best_rung(
+    prices: Array, value: Callable[[float], float], progress: Progress, wanted: Iterable[int], stride: int = 1
+) -> int:
+    """The position of the best of many sorted prices: try those wanted, then look ever closer round the best so far."""
     known: dict[int, float] = {}
-    stride = 1 if is_exhaustive else max(len(prices) // 6, 1)
-    wanted = {*range(0, len(prices), stride), len(prices) - 1}
-    while wanted:
-        for position in sorted(wanted):
-            progress(TASK, len(known) / (len(known) + len(wanted) + stride))
-            known[position] = known[position] if position in known else value(prices[position])
+    waiting = set(wanted)
+    while True:
+        for position in sorted(waiting):
+            progress(TASK, len(known) / (len(known) + len(waiting) + stride))
+            known[position] = value(prices[position])
         best, stride = max(known, key=known.__getitem__), (stride + 1) // 2
         reach = (-2, -1, 1, 2) if stride == 1 else (-stride, stride)
-        wanted = {best + step for step in reach if 0 <= best + step < len(prices)} - set(known) or (
-            {best} if stride > 1 else set()
-        )
-    return float(prices[best])
+        waiting = {best + step for step in reach if 0 <= best + step < len(prices)} - set(known)
+        if not waiting and stride == 1:
+            return best

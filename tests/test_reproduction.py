@@ -32,7 +32,7 @@ def test_bitran_and_mondschein():
 def test_darzian_azizi():
     exhibits = sellby.reproduce("darzian-azizi").papers["darzian-azizi"]
     assert [cell["computed"] for cell in cells(exhibits, "Example 5.1")] == pytest.approx([666.706, 594.925], abs=1e-3)
-    assert all(85 < cell["computed"] < 100 for cell in cells(exhibits, "Figures 6.5 and 6.6"))
+    assert all(85 < cell["computed"] < 102 for cell in cells(exhibits, "Figures 6.5 and 6.6"))
 
 
 def test_the_command_prints_ours_beside_theirs(run):

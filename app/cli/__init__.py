@@ -10,7 +10,7 @@ import typer
 
 from .. import __version__
 from ..models.errors import SellbyError
-from . import research, solving
+from . import fitting, research, solving
 from .output import fail
 
 app = typer.Typer(
@@ -31,6 +31,7 @@ for command in (
     research.verify,
     research.reproduce,
     solving.solvers,
+    fitting.fit,
 ):
     app.command()(command)
 

@@ -111,7 +111,7 @@ def exhibits(progress: Progress, rows: Iterable[int] = ROWS) -> list[Exhibit]:
             profits,
             "chen-pang-pan-ec1",
             NOISE,
-            "Row 32 prints a fixed-price demand of 59, which its neighbours do not support.",
+            "Row 32 prints a fixed-price demand of 59, and row 6 levels of 55, which their neighbours do not support.",
         ),
         exhibit(
             "Table EC.2",
@@ -129,7 +129,8 @@ def exhibits(progress: Progress, rows: Iterable[int] = ROWS) -> list[Exhibit]:
             "chen-pang-pan-ec3",
             "Scale and floor follow each period's least mean demand. Row 10's printed value, 399.49, has lost a digit.",
             "The H1 columns do not reproduce. Equation (12) does not say what to charge for stock that outlives "
-            "the horizon; we charge nothing, and lose far less than the paper prints.",
+            "the horizon; we charge nothing, and on most rows lose far less than is printed.",
+            "The last column, for a flat market, is lower than printed at lifetime 2, and we do not know why.",
         ),
         exhibit(
             "Table EC.4",

@@ -129,6 +129,7 @@ def exhibits(progress: Progress) -> list[Exhibit]:
             single,
             None,
             learning,
+            "The fluid plan is not optimal even for a known count, so a forecast can beat perfect information.",
         ),
         exhibit(
             "Figure 6.7",

@@ -1,0 +1,116 @@
+"""A fitted demand model."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from ..data.files import PathLike, atomically
+from ..data.problem_text import problem_text
+from ..models.errors import InputError
+from ..models.problem import Problem
+from ..problems import from_keys
+from . import drafts
+from .curves import Curves
+from .shoppers import ShopperFit
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MODELS = {"curves": ("base-stock", "shelf-life"), "logit": ("assortment", "fresh-old"), "reservation": ("season",)}
+
+
+def _with_error(pair: tuple[float, float]) -> dict[str, float]:
+    return {"estimate": pair[0], "std_error": pair[1]}
+
+
+class Fit:
+    """Made by `fit`. `elasticity` is positive when sales fall with price; with groups or a spline, it is the average.
+
+    `binding` has the multiplier of each condition that binds, and `dropped` the rows left out, by reason.
+    """
+
+    def __init__(
+        self, fitted: Curves | ShopperFit, history: pd.DataFrame | None, model: str | None, noise: str
+    ) -> None:
+        self._fitted, self._history, self._noise = fitted, history, noise
+        self._models = MODELS["curves" if isinstance(fitted, Curves) else fitted.kind]
+        self.model = model or self._models[0]
+        self.log_likelihood, self.binding = fitted.estimate.log_likelihood, fitted.estimate.multipliers
+        self.groups: dict[str, dict[str, float]] = {}
+        self.spread_elasticity: float | None = None
+        if isinstance(fitted, Curves):
+            self.form, coefficients, elasticities = fitted.recipe.form, fitted.coefficients(), fitted.elasticities()
+            self.elasticity, self.elasticity_std_error = elasticities.pop("")
+            self.groups = {group: _with_error(pair) for group, pair in elasticities.items()}
+            self.spread_elasticity = fitted.elasticities(of_spread=True)[""][0]
+        else:
+            self.form, coefficients, (self.elasticity, self.elasticity_std_error) = (
+                fitted.kind,
+                fitted.coefficients,
+                fitted.elasticity,
+            )
+        self.coefficients = {name: _with_error(pair) for name, pair in coefficients.items()}
+        self.columns: dict[str, str] = {} if history is None else history.attrs.get("columns", {})
+        self.rows = 0 if history is None else len(history)
+        self.holdout: list[dict[str, Any]] = []
+        self.dropped: dict[str, dict[str, Any]] = {}
+        self.warnings: list[str] = []
+        self.seconds = 0.0
+
+    def _draft(self, model: str | None, group: str | None, keys: Mapping[str, Any]) -> drafts.Draft:
+        model = model or self.model
+        if model not in self._models:
+            raise InputError(
+                f"model: this fit serves {' and '.join(self._models)}. For {model}, fit again with --model {model}"
+            )
+        costs = keys.get("costs")
+        unit = keys.get("costs.unit", costs.get("unit") if isinstance(costs, Mapping) else None)
+        unit = unit if isinstance(unit, int | float) else None
+        if isinstance(self._fitted, Curves):
+            draft = drafts.from_curves(
+                self._fitted, model, self._noise, group, keys.get("periods", drafts.PERIODS), unit
+            )
+        else:
+            draft = drafts.from_shoppers(self._fitted, model, self._history, unit)
+        for path, value in keys.items():
+            draft.override(path, value)
+        return draft
+
+    def problem(self, model: str | None = None, *, group: str | None = None, **keys: Any) -> Problem:
+        """A problem with this demand. `keys` are the problem's own, such as `lifetime=3` or `costs={"unit": 2}`."""
+        return from_keys(self._draft(model, group, keys).keys)
+
+    def write(self, path: PathLike, model: str | None = None, *, group: str | None = None, **keys: Any) -> list[str]:
+        """The same as a commented problem file. Returns the keys whose values are only assumed."""
+        draft = self._draft(model, group, keys)
+        from_keys(draft.keys)
+        heading = [
+            f"Demand fitted by sellby to {self.rows:,} rows: {self.form}, "
+            f"elasticity {self.elasticity:.3g} ± {self.elasticity_std_error:.2g}.",
+            *(f"Warning: {warning}" for warning in self.warnings),
+        ]
+        with atomically(path) as scratch:
+            scratch.write_text(problem_text(draft.keys, heading, draft.comments), encoding="utf-8")
+        return [key for key, comment in draft.comments.items() if comment == drafts.YOURS] + ["costs"] * (
+            draft.keys.get("costs") == {}
+        )
+
+    def plot(self) -> "Figure":
+        """Sales and the fit against price, and the residuals."""
+        from ..views.fitting import fit_figure
+
+        return fit_figure(self._fitted)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `sellby fit --json` prints."""
+        return {key: value for key, value in vars(self).items() if not key.startswith("_")}
+
+    def __repr__(self) -> str:
+        return f"Fit(form={self.form!r}, elasticity={self.elasticity:.4g}, log_likelihood={self.log_likelihood:.3f})"
+
+    def __str__(self) -> str:
+        from ..document import as_text
+        from ..views.fitting import fit_document
+
+        return as_text(fit_document(self))

@@ -1,0 +1,48 @@
+"""fit, on generated files: one the size and shape of the orange-juice study, and two that are long."""
+
+import multiprocessing
+import resource
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import sellby
+from timing import report, seconds
+
+
+def write(path: Path, rows: int, covariates: int = 0) -> None:
+    rng = np.random.default_rng(0)
+    zones, prices, effects = (
+        rng.integers(15, size=rows),
+        rng.uniform(1.5, 4, rows).round(2),
+        rng.normal(0, 0.1, (rows, covariates)),
+    )
+    mean = 3000 * prices ** -(2 + zones / 30) * np.exp(effects.sum(axis=1))
+    units = (mean * (1 + 0.3 * (prices / 1.5) ** -1.2 * rng.normal(size=rows)).clip(0)).round()
+    dates = pd.Timestamp("2020-01-01") + pd.to_timedelta(np.arange(rows) % 1000, "D")
+    columns = {"date": dates, "store": np.arange(rows) // 1000, "zone": zones, "price": prices, "units": units}
+    pd.DataFrame(columns | {f"x{i}": effects[:, i].round(4) for i in range(covariates)}).to_csv(path, index=False)
+
+
+def time_and_memory(path: Path) -> tuple[float, float]:
+    fit = sellby.fit
+    return seconds(partial(fit, path), 1, warm=False), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
+
+def run() -> None:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool,
+    ):
+        path = Path(folder, "sales.csv")
+        write(path, 9649, 8)
+        constrained = partial(sellby.fit, path, group="zone", covariates=[f"x{i}" for i in range(8)], constrained=True)
+        report("fit: 9,649 rows, 15 groups, 8 covariates, constrained", seconds(constrained), 1)
+        for rows in (100_000, 1_000_000):
+            pool.submit(write, path, rows).result()
+            taken, peak = pool.submit(time_and_memory, path).result()
+            report(f"fit: reading and fitting {rows:,} rows", taken, 15 if rows > 100_000 else None)
+        report("fit: its peak memory", peak, 1000, "MB")

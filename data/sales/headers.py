@@ -1,0 +1,117 @@
+"""Finding a table's header, and its columns by their usual names."""
+
+import re
+import unicodedata
+from collections import Counter
+from typing import Any
+
+from ...models.errors import InputError, suggestion
+from .cells import is_figure, text_of
+from .sources import Row
+
+# For each role, the names that mean it: the surest first.
+NAMES = {
+    "price": (
+        "price, unit price, unitprice, selling price, sale price, sales price, avg price, average price, preis, "
+        "prix, precio, preco, prezzo, prijs, 单价, 价格, 销售单价, 售价",
+        "实际金额",
+    ),
+    "units": (
+        "units, quantity, qty, units sold, quantity sold, qty sold, total qty, menge, anzahl, quantite, "
+        "cantidad, quantidade, aantal, 销量, 数量",
+        "sales, sold, demand, volume, ventes, ventas, vendas",
+    ),
+    "date": (
+        "date, invoice date, sale date, sales date, order date, datum, fecha, data, 日期, 销售日期",
+        "datetime, timestamp, day, week, 支付时间",
+    ),
+    "cost": ("cost, unit cost, cost price, wholesale price, purchase price, 批发价格, 进价",),
+    "item": (
+        "item, product, sku, stock code, upc, article, item id, product id, 单品编码, 商品",
+        "brand, item name, product name, name",
+    ),
+    "store": ("store, shop, branch, location, store id, 门店, 地点",),
+    "stock": ("stock, inventory, on hand, 库存",),
+    "choice": ("choice, chosen",),
+}
+
+
+def plain(name: str) -> str:
+    """Without case, accents, punctuation, units in brackets, or a table's name in front."""
+    name = re.sub(r"^[^\[\]]*\w\[(?:.*\.)?(.{3,})\]$", r"\1", name)
+    name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"\(.*?\)|\[.{1,3}\]", " ", name))
+    letters = "".join(
+        letter for letter in unicodedata.normalize("NFKD", name.casefold()) if not unicodedata.combining(letter)
+    )
+    return " ".join(re.findall(r"[^\W_]+", letters))
+
+
+class Header:
+    """Columns with no heading are called by their numbers, from 1."""
+
+    def __init__(self, names: list[Any], line: int) -> None:
+        self.names = [text_of(name) or str(position) for position, name in enumerate(names, start=1)]
+        self.line, self._plain = line, [plain(name) for name in self.names]
+
+    @classmethod
+    def among(cls, rows: list[Row]) -> "Header":
+        """Of the full rows of words above the first row of figures: the one with most usual names, or the last."""
+        filled = [(line, row, [cell for cell in row if text_of(cell)]) for line, row in rows]
+        width = Counter(len(row) for _, row, cells in filled if len(cells) > 1).most_common(1)
+        if not width:
+            raise InputError("there is no table with two columns or more. It needs at least a price and units sold")
+        usual = Counter(len(cells) for _, _, cells in filled if len(cells) > 1).most_common(1)[0][0]
+        found = cls([""] * width[0][0], 0)
+        for line, row, cells in filled:
+            figures = sum(map(is_figure, cells))
+            if (
+                figures
+                and len(cells) >= usual - 1
+                and len(row) >= width[0][0]
+                and figures >= min(2, len(cells) - 1)
+                and (figures > 1 or found.line)
+            ):
+                break
+            if len(cells) >= max(2, usual - 1) and figures <= len(cells) / 4:
+                found = max(
+                    cls(row, line), found, key=lambda header: sum(header.usual(role) is not None for role in NAMES)
+                )
+        return found
+
+    def named(self, option: str, name: Any) -> int:
+        wanted = text_of(name)
+        for names, key in ((self.names, wanted), (self._plain, plain(wanted))):
+            if names.count(key) == 1:
+                return names.index(key)
+        if wanted.isdecimal() and 1 <= int(wanted) <= len(self.names):
+            return int(wanted) - 1
+        if wanted in self.names:
+            raise InputError(f"--{option}: several columns are called '{wanted}'. Give its number instead")
+        raise InputError(f"--{option}: there is no column '{wanted[:40]}'. {suggestion(wanted, self.names[:40])}")
+
+    def usual(self, role: str, must_be_sure: bool = False) -> int | None:
+        for names in NAMES[role]:
+            found = [
+                position
+                for position, name in enumerate(self._plain)
+                if name.replace(" ", "") in names.replace(" ", "").split(",")
+            ]
+            if len(found) > 1 and must_be_sure:
+                raise InputError(
+                    f"the {role} could be any of {', '.join(self.names[position] for position in found)}. "
+                    f"Say which with --{role}"
+                )
+            if found:
+                return found[0]
+        return None
+
+    def missing(self, role: str, hint: str = "") -> InputError:
+        if not self.line:
+            return InputError(
+                f"there is no header row. Give the columns by number, from 1 to {len(self.names)}, "
+                "such as --price 3 --units 2 --date 1"
+            )
+        return InputError(
+            f"no column looks like the {role}. Name it with --{role}{hint}. "
+            f"The columns are: {', '.join(self.names[:40])}"
+        )

@@ -1,0 +1,218 @@
+"""A history of sales: one row a period, with its price and the units sold."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...models.errors import InputError, suggestion
+from .table import SalesTable
+
+PERIODS = {"day": "D", "week": "W", "month": "M"}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Which column is which, each by name or by number from 1; and how to turn rows into periods."""
+
+    price: str | None = None
+    units: str | None = None
+    date: str | None = None
+    cost: str | None = None
+    stock: str | None = None
+    footfall: str | None = None
+    group: str | None = None
+    covariates: Sequence[str] = ()
+    where: Mapping[str, Any] = field(default_factory=dict)
+    per: str | None = None
+    missing_days: str = "skip"
+    dates: str | None = None
+
+
+def covariate_column(name: str) -> str:
+    return f"covariate {name}"
+
+
+def read_history(table: SalesTable, layout: Layout, needs_dates: bool) -> pd.DataFrame:
+    """Columns price and units; and where known date, cost, sold_out, footfall, group, item, store, covariates."""
+    header = table.header
+    found = {
+        role: header.named(role, name)
+        for role in ("price", "units", "date", "cost", "stock", "footfall", "group")
+        if (name := getattr(layout, role)) is not None
+    }
+    for role in ("price", "units", "date", "cost", "item", "store"):
+        position = None if role in found else header.usual(role, must_be_sure=role in ("price", "units"))
+        found |= (
+            {}
+            if position is None or (position in found.values() and role not in ("item", "store"))
+            else {role: position}
+        )
+    needs_dates = needs_dates or layout.per is not None or layout.missing_days == "zero"
+    for role, is_needed in (("price", True), ("units", layout.per is None), ("date", needs_dates)):
+        if is_needed and role not in found:
+            raise header.missing(role, ", or if each row is one sale, add them up with --per day" * (role == "units"))
+    if found["price"] == found.get("units"):
+        raise InputError("--price and --units name the same column")
+    covariates = {name: header.named("covariates", name) for name in layout.covariates}
+    filters = {name: header.named("where", name) for name in layout.where}
+    table.load([*found.values(), *covariates.values(), *filters.values()])
+    _select(table, filters, layout.where)
+
+    frame = pd.DataFrame(
+        {role: table.texts(found[role]) for role in ("group", "item", "store") if role in found}, index=table.lines
+    )
+    for role in ("price", "units", "cost", "stock", "footfall"):
+        if role in found:
+            frame[role] = table.numbers(found[role])
+    frame["units"] = frame.get("units", 1.0)
+    frame = frame.assign(**{covariate_column(name): table.numbers(position) for name, position in covariates.items()})
+    if "date" in found:
+        _add_dates(table, frame, found["date"], layout.dates, needs_dates)
+    _drop_faults(table, frame, layout, needs_dates)
+    frame = frame[table.is_kept]
+    if frame.empty:
+        reasons = "; ".join(
+            f"{found['count']:,} for {reason} (first on line {found['lines'][0]})"
+            for reason, found in table.dropped.items()
+        )
+        raise InputError(f"no row can be used: {reasons}")
+    frame.attrs["columns"] = {role: header.names[position] for role, position in found.items()}
+    if layout.stock is None and (position := header.usual("stock")) is not None:
+        table.notes.append(
+            f"If '{header.names[position]}' shows days that sold out, name it with --stock, "
+            "so that they are not taken for low demand."
+        )
+    return _into_periods(table, _mark_sold_out(frame), layout)
+
+
+def _select(table: SalesTable, filters: dict[str, int], wanted: Mapping[str, Any]) -> None:
+    for name, position in filters.items():
+        texts, value = table.texts(position), str(wanted[name]).strip()
+        if not (texts == value).any():
+            raise InputError(f"--where: no row has {name} = '{value[:40]}'. {suggestion(value, pd.unique(texts)[:12])}")
+        table.drop(texts != value, "not chosen by --where")
+
+
+def _add_dates(table: SalesTable, frame: pd.DataFrame, position: int, order: str | None, is_needed: bool) -> None:
+    try:
+        dates = table.dates(position, order)
+    except InputError:
+        if is_needed:
+            raise
+        return
+    if is_needed or dates[table.is_kept].notna().mean() > 0.5:
+        frame["date"] = dates
+
+
+def _drop_faults(table: SalesTable, frame: pd.DataFrame, layout: Layout, needs_dates: bool) -> None:
+    for column in (
+        "price",
+        "units",
+        "stock",
+        "footfall",
+        *map(covariate_column, layout.covariates),
+        *(["date"] * needs_dates),
+    ):
+        if column in frame:
+            table.drop(frame[column].isna(), f"no readable {column}")
+    units = frame["units"].to_numpy()[table.is_kept]
+    if len(units) > 5 and units[-1] > units[:-1].max() and np.isclose(units[-1], units[:-1].sum()):
+        table.drop(table.lines == table.lines[table.is_kept][-1], "a total")
+    table.drop(frame["price"] <= 0, "a price of zero or less")
+    if layout.per is None:
+        table.drop(frame["units"] < 0, "a return")
+    if "footfall" in frame:
+        table.drop(frame["footfall"] <= 0, "no footfall")
+
+
+def _mark_sold_out(frame: pd.DataFrame) -> pd.DataFrame:
+    """Stock may be counted at closing, when it shows 0, or at opening, when sales equal it and never exceed it."""
+    if "stock" not in frame:
+        return frame
+    is_opening = (frame["units"] <= frame["stock"]).all()
+    return frame.assign(sold_out=(frame["stock"] <= 0) | (is_opening & (frame["units"] == frame["stock"]))).drop(
+        columns="stock"
+    )
+
+
+def _into_periods(table: SalesTable, frame: pd.DataFrame, layout: Layout) -> pd.DataFrame:
+    if "date" not in frame or frame["date"].isna().any():
+        return frame.drop(columns="date", errors="ignore")
+    keys, attributes = [key for key in ("group", "item", "store") if key in frame], frame.attrs
+    days = frame["date"].dt.normalize()
+    if layout.per is None:
+        repeats = frame.assign(date=days).duplicated([*keys, "date"]).mean()
+        frame.attrs["is_till_lines"] = bool(repeats > 0.3 and (frame["date"] != days).mean() > 0.5)
+        if repeats > 0.3:
+            table.notes.append(
+                "Many rows share a date, and each was taken as a period of its own. If they are till lines, "
+                "add them up with --per day."
+            )
+        frame = frame.assign(date=days)
+    else:
+        frame = _added_up(table, frame.assign(date=days.dt.to_period(PERIODS[layout.per]).dt.start_time), keys)
+    frame = _with_missing_days(table, frame.sort_values("date", kind="stable"), keys, layout)
+    frame.attrs |= attributes
+    return frame
+
+
+def _added_up(table: SalesTable, frame: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """A period's price is the mean paid, and returns are taken off its units."""
+    sold = frame["units"].clip(lower=0)
+    ways = {column: "mean" for column in frame.columns if column not in (*keys, "date")} | dict.fromkeys(
+        ("units", "sold", "takings"), "sum"
+    )
+    ways |= {"sold_out": "max"} if "sold_out" in frame else {}
+    periods = (
+        frame.assign(sold=sold, takings=sold * frame["price"])
+        .groupby([*keys, "date"], sort=False)
+        .agg(ways)
+        .reset_index()
+    )
+    if returns := int((frame["units"] < 0).sum()):
+        table.notes.append(f"{returns:,} returns were taken off their periods' sales, down to zero at most.")
+    price = (periods["takings"] / periods["sold"].where(periods["sold"] > 0)).fillna(periods["price"])
+    return periods.assign(price=price, units=periods["units"].clip(lower=0)).drop(columns=["sold", "takings"])
+
+
+def period_days(dates: pd.Series) -> float:
+    """The usual gap between one date and the next."""
+    gaps = pd.Series(np.unique(dates)).diff().dt.days.dropna()
+    return float(gaps.mode().iloc[0]) if len(gaps) else 1.0
+
+
+def _with_missing_days(table: SalesTable, frame: pd.DataFrame, keys: list[str], layout: Layout) -> pd.DataFrame:
+    step = period_days(frame["date"])
+    if step not in (1, 7):
+        return frame
+    frame = frame.assign(series=frame.groupby(keys).ngroup() if keys else 0)
+    spans = frame.groupby("series")["date"].agg(["min", "max", "nunique"])
+    lengths = ((spans["max"] - spans["min"]).dt.days // step + 1).astype(int)
+    missing = int((lengths - spans["nunique"]).clip(lower=0).sum())
+    if missing and layout.missing_days == "skip":
+        table.notes.append(
+            f"{missing:,} {'days' if step == 1 else 'weeks'} have no row, and were left out. "
+            "If nothing sold on them, add --missing-days zero."
+        )
+    if not missing or layout.missing_days == "skip":
+        return frame.drop(columns="series")
+    offsets = np.arange(lengths.sum()) - (lengths.cumsum() - lengths).repeat(lengths).to_numpy()
+    calendar = pd.DataFrame(
+        {
+            "series": spans.index.repeat(lengths),
+            "date": spans["min"].repeat(lengths).to_numpy() + pd.to_timedelta(offsets * step, "D"),
+        }
+    )
+    whole = (
+        calendar.astype({"date": frame["date"].dtype})
+        .merge(frame, how="outer")
+        .sort_values(["series", "date"], kind="stable")
+    )
+    # A day with no row keeps the last price, and did not sell out.
+    whole = whole.assign(
+        units=whole["units"].fillna(0), **({"sold_out": whole["sold_out"].eq(True)} if "sold_out" in whole else {})
+    ).ffill()
+    return whole.drop(columns="series").sort_values("date", kind="stable")
