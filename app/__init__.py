@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .models.problem import Problem
     from .models.season import Season
     from .models.shelf_life import ShelfLife
+    from .planning import Plan, plan
     from .problems import example, load
     from .reproduction import Reproduction, reproduce
     from .solution import Solution, solve
@@ -35,6 +36,7 @@ __all__ = [
     "Fit",
     "FreshOld",
     "InputError",
+    "Plan",
     "Problem",
     "Reproduction",
     "Season",
@@ -52,6 +54,7 @@ __all__ = [
     "example",
     "fit",
     "load",
+    "plan",
     "reproduce",
     "solve",
     "stage",
@@ -67,6 +70,7 @@ _HOMES = {
     "reproduction": ("Reproduction", "reproduce"),
     "verification": ("Claim", "Verification", "verify"),
     "fitting": ("Fit", "fit"),
+    "planning": ("Plan", "plan"),
     "solution": ("Solution", "solve"),
     "solver_survey": ("available_solvers",),
     "solvers.simulation": ("Simulation",),

@@ -35,6 +35,14 @@ def settings_for(
     return Settings(find(solver), options or {}, constraints, limit, progress)
 
 
+def column_names(flag: str, names: Any) -> tuple[str, ...]:
+    """A list of them, or one text with commas between them."""
+    if not isinstance(names, str | list | tuple | None):
+        raise InputError(f"{flag}: must be a list of columns, not a {type(names).__name__}")
+    listed = names.split(",") if isinstance(names, str) else map(str, names or ())
+    return tuple(name.strip() for name in listed if name.strip())
+
+
 def runs_and_seed(runs: Any, seed: Any) -> tuple[int, int]:
     runs = checked("runs", lambda value: whole(value, least=2), runs)
     if runs > limits.RUNS:

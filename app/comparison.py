@@ -2,22 +2,28 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from .arguments import runs_and_seed, settings_for
+from .document import Document
 from .models.errors import InputError
 from .models.problem import Problem
 from .problems import ProblemLike, as_problem
 from .progress import watching
+from .result import Reportable
 from .solution import Solution, solve_with
 from .solvers import simulation
+from .solvers.settings import Progress, Settings
+
+RUNS = 2_000
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Comparison(Reportable):
     """`rows` has one entry for each policy solved, and `refused` the reason for each that could not be.
 
     A row's `value` is the solution's own, and `loss` its distance below the best. The rest is simulated with common
@@ -48,11 +54,18 @@ class Comparison:
             "warnings": self.warnings,
         }
 
-    def __str__(self) -> str:
-        from .document import as_text
+    def __repr__(self) -> str:
+        return f"Comparison(model={self.problem.model!r}, policies={list(self.solutions)!r})"
+
+    def _document(self) -> Document:
         from .views.results import comparison_document
 
-        return as_text(comparison_document(self))
+        return comparison_document(self)
+
+    def _page(self) -> tuple[str, Document]:
+        from .views.reports import comparison_report
+
+        return f"Policies compared: {self.problem.model}", comparison_report(self)
 
 
 def compare(
@@ -60,7 +73,7 @@ def compare(
     solver: str = "native",
     *,
     policies: Sequence[str] | None = None,
-    runs: int = 2_000,
+    runs: int = RUNS,
     seed: int = 0,
     options: Mapping[str, Any] | None = None,
     time_limit: float | None = None,
@@ -70,19 +83,34 @@ def compare(
     problem, (runs, seed) = as_problem(problem), runs_and_seed(runs, seed)
     for name in policies or ():
         problem.replace(policy=name)
-    solutions: dict[str, Solution] = {}
-    simulated, refused = {}, {}
     with watching(progress) as report:
         settings = settings_for(solver, options, None, time_limit, report)
-        for name in policies or problem.POLICIES:
-            named = replace(settings, progress=lambda task, done, name=name: report(f"{name}: {task}", done))  # type: ignore[misc]
-            try:
-                solutions[name] = solve_with(problem.replace(policy=name), named)
-            except InputError as error:
-                refused[name] = error
-                continue
-            policy = solutions[name]._policy
-            simulated[name] = simulation.simulate(policy.problem, policy.act, runs, seed, progress=named.progress)
+        return _compared(problem, policies or problem.POLICIES, settings, runs, seed)
+
+
+def against_simpler(solution: Solution) -> Comparison:
+    """For a report. A heuristic is not held against `optimal`, which it may have been chosen to avoid."""
+    names = [name for name in solution.problem.POLICIES if name != "optimal" or solution.policy == "optimal"]
+    with watching(True) as report:
+        return _compared(solution.problem, names, Settings(progress=report), RUNS, 0, solution)
+
+
+def _compared(
+    problem: Problem, names: Sequence[str], settings: Settings, runs: int, seed: int, known: Solution | None = None
+) -> Comparison:
+    solutions: dict[str, Solution] = {}
+    simulated, refused = {}, {}
+    for name in names:
+        named = replace(settings, progress=partial(_under, name, settings.progress))
+        try:
+            solutions[name] = (
+                known if known and known.policy == name else solve_with(problem.replace(policy=name), named)
+            )
+        except InputError as error:
+            refused[name] = error
+            continue
+        policy = solutions[name]._policy
+        simulated[name] = simulation.simulate(policy.problem, policy.act, runs, seed, progress=named.progress)
     if not solutions:
         raise next(iter(refused.values()))
     best = max(solutions, key=lambda name: solutions[name].value)
@@ -117,3 +145,7 @@ def compare(
     return Comparison(
         problem, runs, seed, rows, solutions, {name: str(error) for name, error in refused.items()}, warnings
     )
+
+
+def _under(name: str, progress: Progress, task: str, done: float) -> None:
+    progress(f"{name}: {task}", done)

@@ -4,23 +4,36 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .drawing import Drawing
 
 
 @dataclass(frozen=True)
 class Heading:
     text: str
+    is_appendix: bool = False  # on a page, it follows even the warnings
 
 
 @dataclass(frozen=True)
 class Table:
-    """The first `labels` columns are words, and the rest are figures."""
+    """The first `labels` columns are words, and the rest are figures. On a page, each row may have a note."""
 
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     labels: int = 1
+    notes: Sequence[str] = ()
 
 
-Document = list[Heading | Table | str]
+@dataclass(frozen=True)
+class Plots:
+    """Only a page shows these."""
+
+    drawing: "Drawing"
+
+
+Document = list[Heading | Table | Plots | str]
 
 
 def section(title: str, blocks: Sequence[Table | str]) -> Document:
@@ -66,6 +79,8 @@ def as_text(document: Document, width: int = 100) -> str:
 
     screen = console.Console(file=io.StringIO(), width=width, color_system=None, force_jupyter=False)
     for position, block in enumerate(document):
+        if isinstance(block, Plots):
+            continue
         if isinstance(block, Heading):
             screen.print(text.Text(("\n" if position else "") + printable(block.text)))
             continue

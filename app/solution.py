@@ -11,6 +11,7 @@ from .arguments import checked, runs_and_seed, settings_for
 from .data import policy_files
 from .data.files import PathLike
 from .decision import Decision
+from .document import Document
 from .formulations.builder import Constraints
 from .models import limits
 from .models.errors import InputError, TooLargeError
@@ -19,6 +20,7 @@ from .models.spec import number, whole
 from .problems import ProblemLike, as_problem, from_keys
 from .progress import watching
 from .registry import model_named
+from .result import Reportable
 from .solvers import simulation
 from .solvers.memory import require_memory
 from .solvers.policy import Policy, Worth
@@ -59,7 +61,7 @@ def solve_with(problem: Problem, settings: Settings) -> "Solution":
     return Solution(problem, policy, worth, settings.solver.name, time.perf_counter() - started)
 
 
-class Solution:
+class Solution(Reportable):
     """A policy, its value, and the evidence for both. Made by `solve` or `Solution.load`.
 
     `value` is the policy's expected profit from the start state; with a long-run average, its profit a period.
@@ -116,7 +118,7 @@ class Solution:
     def plot(self, period: float = 1, *, seed: int = 0) -> "Figure":
         """The policy in one period, and a path simulated with this seed, as a matplotlib figure."""
         view = model_named(self.model).view
-        return view.figure(self._policy, self.problem.period(period), checked("seed", whole, seed))
+        return view.drawing(self._policy, self.problem.period(period), checked("seed", whole, seed)).figure()
 
     def to_dict(self) -> dict[str, Any]:
         """What `sellby solve --json` prints."""
@@ -168,8 +170,14 @@ class Solution:
     def __repr__(self) -> str:
         return f"Solution(model={self.model!r}, policy={self.policy!r}, solver={self.solver!r}, value={self.value:.6g})"
 
-    def __str__(self) -> str:
-        from .document import as_text
+    def _document(self) -> Document:
         from .views.results import solution_document
 
-        return as_text(solution_document(self))
+        return solution_document(self)
+
+    def _page(self) -> tuple[str, Document]:
+        from .comparison import against_simpler
+        from .views.reports import solution_report
+
+        comparison = None if self._policy.is_constrained else against_simpler(self)
+        return f"Pricing advice: {self.model}", solution_report(self, comparison)

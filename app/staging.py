@@ -2,19 +2,21 @@
 
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 from .arguments import settings_for
 from .data.files import PathLike, atomically
 from .decision import Decision
+from .document import Document
 from .formulations.builder import Constraints
 from .models.errors import InputError
 from .models.problem import Problem
 from .problems import ProblemLike, as_problem
 from .progress import watching
 from .registry import model_named
+from .result import Result
 from .solvers.backends.base import Optimality
 from .solvers.explicit import GAP_ALONE, Explicit, Tally
 from .solvers.program import Answer
@@ -44,7 +46,7 @@ def stage(
 
 
 @dataclass(frozen=True)
-class StageResult:
+class StageResult(Result):
     """`objective` is what the decision earns in the stage, and `gap` how much more the solver's bound leaves possible.
 
     `duals` gives the gain from relaxing each named constraint by one unit. `kkt` holds the residuals of the scaled
@@ -63,10 +65,18 @@ class StageResult:
     kkt: dict[str, float] | None
     seconds: float
     warnings: list[str]
+    problem: Problem = field(repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """What `sellby stage --json` prints."""
-        return {**vars(self), "decision": self.decision.to_dict()}
+        return {key: value for key, value in vars(self).items() if key != "problem"} | {
+            "decision": self.decision.to_dict()
+        }
+
+    def _document(self) -> Document:
+        from .views.results import stage_document
+
+        return stage_document(self)
 
 
 class Stage:
@@ -141,6 +151,7 @@ class Stage:
             optimality.kkt if optimality else None,
             seconds,
             list(dict.fromkeys([*self.problem.cautions(), *self._warnings, *tally.cautions()])),
+            self.problem,
         )
 
     def write(self, path: PathLike) -> None:

@@ -5,10 +5,10 @@ import os
 import platform
 import sys
 
-GROUPS = ("start_up", "continuous_stock", "shelf_life", "season", "assortment", "fitting")
+GROUPS = ("start_up", "continuous_stock", "shelf_life", "season", "assortment", "fitting", "planning")
 
 if __name__ == "__main__":
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
-    print(f"{'benchmark':66}{'measured':>12}{'target':>12}")
+    print(f"{'benchmark':66}{'measured':>10}{'target':>10}  baseline")
     for group in sys.argv[1:] or GROUPS:
         importlib.import_module(group.replace("-", "_")).run()

@@ -18,8 +18,22 @@ def seconds(work: Callable[[], Any], repeats: int = 5, warm: bool = True) -> flo
     return statistics.median(times)
 
 
-def report(name: str, measured: float, target: float | None = None, unit: str = "s", at_least: bool = False) -> None:
+def report(
+    name: str,
+    measured: float,
+    target: float | None = None,
+    unit: str = "s",
+    at_least: bool = False,
+    baseline: tuple[str, float] | None = None,
+) -> None:
+    """A baseline is another way to do the same work, measured in this run and in the same unit."""
     is_missed = target is not None and (measured < target if at_least else measured > target)
-    shown = f"{measured:,.0f}" if measured >= 100 else f"{measured:.3g}"
-    aim = "" if target is None else f"{target:,g} {unit}"
-    print(f"{name:66}{shown + ' ' + unit:>12}{aim:>12}{'  MISSED' * is_missed}", flush=True)
+    aim = "" if target is None else f"{_shown(target)} {unit}"
+    against = "" if baseline is None else f"{_shown(baseline[1])} {unit}, {baseline[0]}"
+    print(
+        f"{name:66}{_shown(measured) + ' ' + unit:>10}{aim:>10}  {'MISSED  ' * is_missed}{against}".rstrip(), flush=True
+    )
+
+
+def _shown(number: float) -> str:
+    return f"{number:,.0f}" if number >= 100 else f"{number:.3g}"

@@ -4,7 +4,7 @@ import codecs
 import contextlib
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from ..models.errors import InputError, TooLargeError
@@ -67,6 +67,16 @@ def require_writable(path: PathLike) -> None:
         raise InputError(f"{path}: is not an ordinary file. Give another name")
     if not os.access(target.parent, os.W_OK):
         raise InputError(f"{path}: the folder {target.parent} is not writable. Name another")
+
+
+def require_outputs(inputs: Iterable[object], outputs: Iterable[PathLike | None]) -> None:
+    """Before any long work: each output can be written, and would overwrite neither an input nor another output."""
+    taken = {os.path.realpath(source) for source in inputs if isinstance(source, str | os.PathLike)}
+    for output in filter(None, outputs):
+        require_writable(output)
+        if os.path.realpath(output) in taken:
+            raise InputError(f"{output}: is already an input or an output of this command. Give another name")
+        taken.add(os.path.realpath(output))
 
 
 @contextlib.contextmanager

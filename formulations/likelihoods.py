@@ -24,10 +24,10 @@ class Likelihood(ABC):
 
 
 class ByIndex(Likelihood):
-    """Each row's term depends on θ only through one or two linear indices, each a sparse matrix times θ."""
+    """Each row's term depends on θ only through one or two linear indices, each a matrix times θ."""
 
     def __init__(self, *designs: Any) -> None:
-        self.designs = [sparse.csr_array(design) for design in designs]
+        self.designs = designs
 
     @abstractmethod
     def terms(self, *indices: Array) -> tuple[Array, Sequence[Array], Sequence[Sequence[Array]]]:
@@ -42,7 +42,7 @@ class ByIndex(Likelihood):
             for left, row in zip(self.designs, weights, strict=True)
             for right, weight in zip(self.designs, row, strict=True)
         )
-        return sum((left.T @ (sparse.diags_array(weight) @ right)).toarray() for left, right, weight in pairs)  # type: ignore[return-value]
+        return sum(_weighted_product(*each) for each in pairs)  # type: ignore[return-value]
 
     def evaluate(self, theta: Array) -> tuple[float, Array, Array]:
         terms, first, second = self._terms_at(theta)
@@ -52,6 +52,12 @@ class ByIndex(Likelihood):
     def score_products(self, theta: Array) -> Array:
         first = self._terms_at(theta)[1]
         return self._weighted([[left * right for right in first] for left in first])
+
+
+def _weighted_product(left: Any, right: Any, weight: Array) -> Array:
+    if sparse.issparse(left):
+        return (left.T @ (sparse.diags_array(weight) @ right)).toarray()
+    return left.T @ (weight[:, None] * right)
 
 
 class LocationScale(ByIndex):

@@ -31,3 +31,9 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     if nearest:
         return f"Did you mean '{nearest[0]}'?"
     return f"Use one of: {', '.join(choices)}."
+
+
+def require_choice(name: str, value: object, choices: Iterable[str]) -> None:
+    """None stands for the default."""
+    if value is not None and value not in (known := list(choices)):
+        raise InputError(f"{name}: cannot be '{str(value)[:40]}'. {suggestion(str(value), known)}")

@@ -36,6 +36,10 @@ class Engine(ABC):
     def restore(self, problem: Problem, facts: dict[str, Any], arrays: dict[str, Array]) -> Policy:
         return TabledPolicy.restore(self.program(problem, facts["grid"]), facts, arrays)
 
+    def made_quick(self, problem: Any, is_whole: bool) -> tuple[Problem, list[str]]:
+        """For a plan: the problem on a grid that solves in a moment, and what was given up for that."""
+        return problem, []
+
     def as_played(self, problem: Problem, settings: Settings) -> Problem:
         return self.pin_price(problem, settings.natively) if problem.policy == "fixed-price" else problem
 

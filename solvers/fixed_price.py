@@ -42,7 +42,12 @@ def polish(value: Callable[[float], float], low: float, high: float, start: floa
 
 
 def best_rung(
-    prices: Array, value: Callable[[float], float], progress: Progress, wanted: Iterable[int], stride: int = 1
+    prices: Array,
+    value: Callable[[float], float],
+    progress: Progress,
+    wanted: Iterable[int],
+    stride: int = 1,
+    nearby: int = 2,
 ) -> int:
     """The position of the best of many sorted prices: try those wanted, then look ever closer round the best so far."""
     known: dict[int, float] = {}
@@ -52,7 +57,7 @@ def best_rung(
             progress(TASK, len(known) / (len(known) + len(waiting) + stride))
             known[position] = value(prices[position])
         best, stride = max(known, key=known.__getitem__), (stride + 1) // 2
-        reach = (-2, -1, 1, 2) if stride == 1 else (-stride, stride)
+        reach = range(-nearby, nearby + 1) if stride == 1 else (-stride, stride)
         waiting = {best + step for step in reach if 0 <= best + step < len(prices)} - set(known)
         if not waiting and stride == 1:
             return best

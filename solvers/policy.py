@@ -31,6 +31,7 @@ class Policy(ABC):
     """`problem` is the problem as played: under `fixed-price`, with the best price written into it."""
 
     problem: Problem
+    is_constrained = False  # by the user's own constraints
 
     @abstractmethod
     def decide(self, period: float, state: Any) -> dict[str, Any]:

@@ -3,6 +3,8 @@
 import importlib.util
 import os
 
+import numpy as np
+import pandas as pd
 import pytest
 
 
@@ -23,3 +25,15 @@ def assert_simulation_agrees(solution, runs=20_000, slack=1e-4):
     played = solution.simulate(runs=runs, seed=1)
     assert played.value == pytest.approx(solution.value, abs=4 * played.std_error + slack * abs(solution.value))
     return played
+
+
+def catalogue(items, periods=120, shape=16):
+    """Daily sales. Each item has a mean at the price of 2, its last, and an elasticity. With no shape it is Poisson."""
+    rng, frames = np.random.default_rng(0), []
+    for name, (level, elasticity) in items.items():
+        prices = np.append(rng.choice([1.4, 1.7, 2.0, 2.3, 2.6], periods - 1), 2.0)
+        means = level * (prices / 2) ** -elasticity
+        units = rng.poisson(means) if shape is None else rng.gamma(shape, means / shape).round()
+        dates = pd.date_range(end="2026-03-01", periods=periods)
+        frames.append(pd.DataFrame({"date": dates, "item": name, "price": prices, "units": units}))
+    return pd.concat(frames, ignore_index=True)

@@ -10,7 +10,7 @@ import typer
 
 from .. import __version__
 from ..models.errors import SellbyError
-from . import fitting, research, solving
+from . import fitting, planning, research, solving
 from .output import fail
 
 app = typer.Typer(
@@ -32,6 +32,7 @@ for command in (
     research.reproduce,
     solving.solvers,
     fitting.fit,
+    planning.plan,
 ):
     app.command()(command)
 

@@ -1,7 +1,6 @@
 """The flags that commands share, and their translation into keyword arguments."""
 
 import contextlib
-import os
 import re
 from pathlib import Path
 from typing import Annotated, Any
@@ -19,6 +18,7 @@ Policy = Annotated[str | None, Option(metavar="NAME", help="Overrides the file's
 SolverOptions = Annotated[
     list[str] | None, Option("--option", metavar="KEY=VALUE", help="One of the solver's own options; may be repeated.")
 ]
+Report = Annotated[Path | None, Option(metavar="FILE.html", help="Write a report: one page, which works offline.")]
 Seed = Annotated[int, Option(metavar="N", help="The same seed gives the same figures.")]
 TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="The solver's limit for one stage.")]
 Period = Annotated[float | None, Option(metavar="N", help="By default 1, or the one after the arrivals given.")]
@@ -68,15 +68,3 @@ def solver_options(pairs: list[str] | None) -> dict[str, Any]:
             with contextlib.suppress(ValueError):
                 options[key] = kind(text)
     return options
-
-
-def require_outputs(source: Path, *outputs: Path | None) -> None:
-    """Before any long work: each output can be written, and would overwrite neither the input nor another output."""
-    from ..data.files import require_writable
-
-    taken = {os.path.realpath(source)}
-    for output in filter(None, outputs):
-        require_writable(output)
-        if os.path.realpath(output) in taken:
-            raise InputError(f"{output}: is already an input or an output of this command. Give another name")
-        taken.add(os.path.realpath(output))

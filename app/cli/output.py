@@ -8,12 +8,19 @@ import shutil
 import sys
 import textwrap
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from ..document import Document, as_text, printable
 
+if TYPE_CHECKING:
+    from ..result import Result
 
-def show(result: Mapping[str, Any], document: Callable[[], Document], as_json: bool) -> None:
+
+def show(result: "Result", as_json: bool) -> None:
+    show_either(result.to_dict(), result._document, as_json)
+
+
+def show_either(result: Mapping[str, Any], document: Callable[[], Document], as_json: bool) -> None:
     width = max(min(shutil.get_terminal_size((100, 24)).columns, 100), 50)
     print(json.dumps(_finite(result), indent=2) if as_json else as_text(document(), width), flush=True)
     for position, warning in enumerate(result.get("warnings", ())):

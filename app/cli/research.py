@@ -20,11 +20,10 @@ def verify(
 ) -> None:
     """Check the paper's claims, and our solution, on a problem."""
     from ..verification import verify
-    from ..views.research import verification_document
 
     with chatter_to_stderr():
         verification = verify(file, solver, policy=policy, seed=seed)
-    show(verification.to_dict(), lambda: verification_document(verification), as_json)
+    show(verification, as_json)
     raise Exit(0 if verification.passed else 1)
 
 
@@ -42,12 +41,11 @@ def reproduce(
     """Compute a paper's tables, beside the printed figures."""
     from ..data import files, pictures
     from ..reproduction import reproduce
-    from ..views.research import reproduction_document
 
     if plot:
         files.require_writable(plot)
         pictures.require_picture_path(plot)
     reproduction = reproduce(paper)
-    show(reproduction.to_dict(), lambda: reproduction_document(reproduction), as_json)
+    show(reproduction, as_json)
     if plot:
         pictures.write_picture(plot, reproduction.plot())

@@ -6,8 +6,10 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from ..data.files import require_outputs
+from ..models.errors import require_choice
 from . import flags
-from .output import chatter_to_stderr, show
+from .output import chatter_to_stderr, show, show_either
 
 
 def example(
@@ -15,18 +17,27 @@ def example(
     as_json: flags.Json = False,
 ) -> None:
     """List the examples, or print one to edit."""
-    from ..data.problem_files import example_text, examples
+    from ..data import sample_files
+    from ..data.problem_files import examples
     from ..document import Heading, Table
 
+    problems = examples()
+    about = {name: text.partition("\n")[0].lstrip("# ") for name, text in problems.items()}
     if name is None:
-        listed = {name: text.partition("\n")[0].lstrip("# ") for name, text in examples().items()}
-        result = {"examples": [{"name": name, "about": about} for name, about in listed.items()]}
+        result = {
+            key: [{"name": name, "about": text} for name, text in listed.items()]
+            for key, listed in (("examples", about), ("samples", sample_files.ABOUT))
+        }
+        table = Table(["name", "about"], [*about.items(), *sample_files.ABOUT.items()], 2)
         hint = "To start from one: sellby example NAME > problem.toml"
-        show(result, lambda: [Heading("Examples"), Table(["name", "about"], list(listed.items()), 2), hint], as_json)
-    elif as_json:
-        show({"name": name, "text": example_text(name)}, list, as_json)
+        show_either(result, lambda: [Heading("Examples"), table, hint], as_json)
+        return
+    require_choice("example", name, [*problems, *sample_files.ABOUT])
+    text = problems.get(name) or sample_files.sample_text(name)
+    if as_json:
+        show_either({"name": name, "text": text}, list, as_json)
     else:
-        sys.stdout.buffer.write(example_text(name).encode())  # TOML is UTF-8, whatever the terminal is
+        sys.stdout.buffer.write(text.encode())  # TOML is UTF-8, whatever the terminal is
 
 
 def solve(
@@ -35,9 +46,10 @@ def solve(
     policy: flags.Policy = None,
     save: Annotated[Path | None, Option(metavar="FILE.npz", help="Save the policy, for 'sellby decide'.")] = None,
     table: Annotated[
-        Path | None, Option(metavar="FILE.csv", help="Write the decision at every period and state.")
+        Path | None, Option(metavar="FILE.csv", help="Write the decision at every period and state, as CSV or .xlsx.")
     ] = None,
     plot: Annotated[Path | None, Option(metavar="FILE.png", help="Draw the policy, as .png, .svg or .pdf.")] = None,
+    report: flags.Report = None,
     option: flags.SolverOptions = None,
     time_limit: flags.TimeLimit = None,
     as_json: flags.Json = False,
@@ -45,9 +57,8 @@ def solve(
     """Find the policy, its value, and what to do now."""
     from ..data import pictures, tables
     from ..solution import solve
-    from ..views.results import solution_document
 
-    flags.require_outputs(file, save, table, plot)
+    require_outputs([file], [save, table, plot, report])
     if table:
         tables.require_table_path(table)
     if plot:
@@ -60,7 +71,9 @@ def solve(
         tables.write_table(table, solution.table())
     if plot:
         pictures.write_picture(plot, solution.plot())
-    show(solution.to_dict(), lambda: solution_document(solution), as_json)
+    if report:
+        solution.report(report)
+    show(solution, as_json)
 
 
 def stage(
@@ -81,9 +94,8 @@ def stage(
 ) -> None:
     """Solve one period at one state, with duals and KKT residuals."""
     from ..staging import stage
-    from ..views.results import stage_document
 
-    flags.require_outputs(file, write)
+    require_outputs([file], [write])
     state = flags.state(stock=stock, on_order=on_order, backlog=backlog, price=price, arrivals=arrivals, sales=sales)
     with chatter_to_stderr():
         built = stage(
@@ -98,7 +110,7 @@ def stage(
         result = built.solve()
         if write:
             built.write(write)
-    show(result.to_dict(), lambda: stage_document(built.problem, result), as_json)
+    show(result, as_json)
 
 
 def decide(
@@ -127,7 +139,7 @@ def decide(
         "decision": decision.to_dict(),
         "warnings": solution.warnings,
     }
-    show(result, lambda: [Heading(f"In period {when}"), *advice(solution.problem, decision)], as_json)
+    show_either(result, lambda: [Heading(f"In period {when}"), *advice(solution.problem, decision)], as_json)
 
 
 def compare(
@@ -136,14 +148,15 @@ def compare(
     policy: Annotated[list[str] | None, Option(metavar="NAME", help="Only this policy; may be repeated.")] = None,
     runs: Annotated[int, Option(metavar="N", help="Simulated runs of each policy.")] = 2_000,
     seed: flags.Seed = 0,
+    report: flags.Report = None,
     option: flags.SolverOptions = None,
     time_limit: flags.TimeLimit = None,
     as_json: flags.Json = False,
 ) -> None:
     """Set the model's policies side by side."""
     from ..comparison import compare
-    from ..views.results import comparison_document
 
+    require_outputs([file], [report])
     with chatter_to_stderr():
         comparison = compare(
             file,
@@ -154,7 +167,9 @@ def compare(
             options=flags.solver_options(option),
             time_limit=time_limit,
         )
-    show(comparison.to_dict(), lambda: comparison_document(comparison), as_json)
+    if report:
+        comparison.report(report)
+    show(comparison, as_json)
 
 
 def solvers(as_json: flags.Json = False) -> None:
@@ -164,4 +179,4 @@ def solvers(as_json: flags.Json = False) -> None:
 
     with chatter_to_stderr():
         survey = available_solvers()
-    show({"solvers": survey}, lambda: solvers_document(survey), as_json)
+    show_either({"solvers": survey}, lambda: solvers_document(survey), as_json)

@@ -1,37 +1,25 @@
 """From a sales file to a demand model."""
 
-import os
 import time
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
-from ..arguments import checked
+from ..arguments import checked, column_names
 from ..data.files import PathLike
-from ..data.sales.history import PERIODS, Layout, read_history
-from ..data.sales.table import SalesTable
-from ..models.errors import InputError, suggestion
+from ..data.sales.history import Layout, read_history
+from ..data.sales.table import SalesTable, opened
+from ..models.errors import InputError, require_choice
 from ..models.spec import positive, whole
 from ..registry import MODELS
 from ..solvers.backends.catalogue import find
 from . import honesty, shoppers
 from .curves import FORMS, Curves, Recipe
-from .holdout import compare_forms
+from .holdout import USUAL_SHARE, compare_forms
 from .result import Fit
 
 MOST_HARMONICS = 26
-CHOICES: dict[str, Sequence[str]] = {
-    "model": list(MODELS),
-    "form": FORMS,
-    "curve": ("power", "spline"),
-    "noise": ("normal", "empirical"),
-    "solver": ("scipy", "ipopt"),
-    "per": list(PERIODS),
-    "missing-days": ("skip", "zero"),
-    "dates": ("day-first", "month-first"),
-    "decimal": (".", ","),
-}
 
 
 def fit(
@@ -42,7 +30,7 @@ def fit(
     curve: str = "power",
     noise: str = "normal",
     group: str | None = None,
-    covariates: Sequence[str] = (),
+    covariates: str | Sequence[str] = (),
     trend: bool = False,
     harmonics: int = 0,
     weekdays: bool = False,
@@ -70,34 +58,23 @@ def fit(
     `holdout` is the share of the history to hold out, and `cap` the percentile at which to cap sales.
     """
     started = time.perf_counter()
-    for name, value in zip(
-        CHOICES, (model, form, curve, noise, solver, per, missing_days, dates, decimal), strict=True
-    ):
-        if value is not None and value not in CHOICES[name]:
-            raise InputError(f"--{name}: cannot be '{str(value)[:40]}'. {suggestion(str(value), CHOICES[name])}")
-    if not isinstance(sales, str | os.PathLike | pd.DataFrame):
-        raise InputError(f"sales: must be a file's path or a DataFrame, not a {type(sales).__name__}")
+    require_choice("--model", model, MODELS)
+    require_choice("--form", form, FORMS)
+    require_choice("--curve", curve, ("power", "spline"))
+    require_choice("--noise", noise, ("normal", "empirical"))
+    require_choice("--solver", solver, ("scipy", "ipopt"))
     if solver == "ipopt":
         find(solver)
-    covariates = tuple(name.strip() for name in (covariates.split(",") if isinstance(covariates, str) else covariates))
+    covariates = column_names("--covariates", covariates)
     recipe = Recipe(
         form, curve, covariates, trend, checked("--harmonics", whole, harmonics), weekdays, cap, constrained, solver
     )
-    _check_numbers(recipe, holdout := 0.2 if holdout is True else holdout or None)
+    _check_numbers(recipe, holdout := USUAL_SHARE if holdout is True else holdout or None)
     layout = Layout(price, units, date, cost, stock, footfall, group, covariates, where or {}, per, missing_days, dates)
-    try:
-        table = SalesTable(sales, encoding, sheet, decimal)
+    with opened(sales, encoding, sheet, decimal) as table:
         result = _fit_table(table, layout, recipe, model, noise, choice, holdout)
-    except InputError as error:
-        is_placed = isinstance(sales, pd.DataFrame) or str(error).startswith((str(sales), "--"))
-        raise type(error)(str(error) if is_placed else f"{sales}: {error}") from None
     result.dropped, result.seconds = table.dropped, time.perf_counter() - started
-    result.warnings += table.notes + [
-        f"Left out {found['count']:,} {'row' if found['count'] == 1 else 'rows'}: {reason} (line "
-        f"{', '.join(map(str, found['lines'][:5]))}{', ...' * (found['count'] > 5)})."
-        for reason, found in table.dropped.items()
-        if reason not in ("blank", "not chosen by --where")
-    ]
+    result.warnings += table.warnings()
     return result
 
 
@@ -155,10 +132,7 @@ def _fit_table(
         fitted = shoppers.reservation_prices(rows, recipe.solver)
     result = Fit(fitted, rows, model, noise)
     result.rows = result.rows or int(table.is_kept.sum())
-    # A share can be inelastic at the prices seen and still have a best price, so only its sign is in question.
-    result.warnings = fitted.warnings + [
-        warning for warning in honesty.about_elasticity(*fitted.elasticity) if "below one" not in warning
-    ]
+    result.warnings = fitted.warnings + honesty.about_elasticity(*fitted.elasticity, is_share=True)
     return result
 
 

@@ -36,6 +36,17 @@ class Recipe:
         return self.trend or self.harmonics > 0 or self.weekdays
 
 
+def time_effects(days: Array, last: int, trend: bool, harmonics: int, weekdays: list[int]) -> dict[str, Array]:
+    """Days count from 1970, which began on a Thursday. Weekdays count from Monday, which is 0."""
+    effects = {"trend a year": (days - last) / 365.25} if trend else {}
+    for k in range(1, harmonics + 1):
+        effects |= {
+            f"sin {k}": np.sin(2 * np.pi * k * days / 365.25),
+            f"cos {k}": np.cos(2 * np.pi * k * days / 365.25),
+        }
+    return effects | {WEEKDAYS[day - 1]: (days + 3) % 7 == day for day in weekdays}
+
+
 class Design:
     """The columns of ln μ: an intercept, the price, then the other effects. ln σ has the same, some or none of them."""
 
@@ -73,12 +84,10 @@ class Design:
     def _effects(self, rows: pd.DataFrame) -> dict[str, Any]:
         effects = {name: rows[covariate_column(name)] - centre for name, centre in self.centres.items()}
         if self.last_date is not None:
-            years = (rows["date"] - self.last_date).dt.days / 365.25
-            effects |= {"trend a year": years} if self.recipe.trend else {}
-            for k in range(1, self.recipe.harmonics + 1):
-                angle = 2 * np.pi * k * (years + self.last_date.day_of_year / 365.25)
-                effects |= {f"sin {k}": np.sin(angle), f"cos {k}": np.cos(angle)}
-            effects |= {WEEKDAYS[day - 1]: rows["date"].dt.day_of_week == day for day in self.weekdays}
+            days, last = (
+                np.asarray(dates, "datetime64[D]").astype(np.int64) for dates in (rows["date"], self.last_date)
+            )
+            effects |= time_effects(days, int(last), self.recipe.trend, self.recipe.harmonics, self.weekdays)
         return effects
 
     def columns(self, rows: pd.DataFrame) -> Any:

@@ -10,6 +10,7 @@ from ..models.errors import InputError, SolverError
 from ..models.spec import Array
 from .curves import FORMS, Curves, Recipe
 
+USUAL_SHARE = 0.2
 NINETY = 1.6448536  # deviations on each side of a 90% interval
 
 

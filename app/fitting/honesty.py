@@ -40,8 +40,9 @@ def require_price_variation(history: pd.DataFrame) -> None:
         )
 
 
-def about_elasticity(elasticity: float, error: float, whose: str = "The elasticity") -> list[str]:
-    stated = f"{whose}, {elasticity:.2f} ± {error:.2f},"
+def about_elasticity(elasticity: float, error: float, *, is_share: bool = False) -> list[str]:
+    """A share can be inelastic at the prices seen and still have a best price, so only its sign is in question."""
+    stated = f"The elasticity, {elasticity:.2f} ± {error:.2f},"
     if abs(elasticity) < SURE * error:
         return [
             f"{stated} cannot be told from zero: this history does not show that price moves sales. "
@@ -52,7 +53,7 @@ def about_elasticity(elasticity: float, error: float, whose: str = "The elastici
             f"{stated} has the wrong sign: more sold when the price was higher, as happens when prices follow "
             "demand or supply. Any advice would be the highest price allowed; do not follow it."
         ]
-    if elasticity < 1:
+    if elasticity < 1 and not is_share:
         return [
             f"{stated} is below one, so revenue rises with price without end, and the advice will be the highest "
             "price allowed. That often means that prices followed demand. Test a higher price before trusting it."

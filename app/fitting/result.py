@@ -1,5 +1,6 @@
 """A fitted demand model."""
 
+import contextlib
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -7,11 +8,14 @@ import pandas as pd
 
 from ..data.files import PathLike, atomically
 from ..data.problem_text import problem_text
-from ..models.errors import InputError
+from ..document import Document
+from ..models.errors import InputError, SellbyError
 from ..models.problem import Problem
 from ..problems import from_keys
+from ..result import Reportable
 from . import drafts
 from .curves import Curves
+from .holdout import USUAL_SHARE, compare_forms
 from .shoppers import ShopperFit
 
 if TYPE_CHECKING:
@@ -24,7 +28,7 @@ def _with_error(pair: tuple[float, float]) -> dict[str, float]:
     return {"estimate": pair[0], "std_error": pair[1]}
 
 
-class Fit:
+class Fit(Reportable):
     """Made by `fit`. `elasticity` is positive when sales fall with price; with groups or a spline, it is the average.
 
     `binding` has the multiplier of each condition that binds, and `dropped` the rows left out, by reason.
@@ -98,9 +102,9 @@ class Fit:
 
     def plot(self) -> "Figure":
         """Sales and the fit against price, and the residuals."""
-        from ..views.fitting import fit_figure
+        from ..views.fitting import fit_drawing
 
-        return fit_figure(self._fitted)
+        return fit_drawing(self._fitted).figure()
 
     def to_dict(self) -> dict[str, Any]:
         """What `sellby fit --json` prints."""
@@ -109,8 +113,16 @@ class Fit:
     def __repr__(self) -> str:
         return f"Fit(form={self.form!r}, elasticity={self.elasticity:.4g}, log_likelihood={self.log_likelihood:.3f})"
 
-    def __str__(self) -> str:
-        from ..document import as_text
+    def _document(self) -> Document:
         from ..views.fitting import fit_document
 
-        return as_text(fit_document(self))
+        return fit_document(self)
+
+    def _page(self) -> tuple[str, Document]:
+        from ..views.fitting import fit_report
+
+        scores = self.holdout
+        if not scores and isinstance(self._fitted, Curves):
+            with contextlib.suppress(SellbyError):  # too short a history to hold any of it out
+                scores = compare_forms(self._fitted.history, self._fitted.recipe, USUAL_SHARE)
+        return "How sales answer to price", fit_report(self, scores)

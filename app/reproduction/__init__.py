@@ -1,13 +1,14 @@
 """The papers' tables and figures, computed now, beside what they print."""
 
 import importlib
-import math
 import time
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
+from ..document import Document
 from ..models.errors import InputError, suggestion
 from ..progress import watching
+from ..result import Result
 from .exhibit import Exhibit
 
 if TYPE_CHECKING:
@@ -24,7 +25,7 @@ PAPERS = {
 
 
 @dataclass(frozen=True)
-class Reproduction:
+class Reproduction(Result):
     """Each paper's exhibits."""
 
     papers: dict[str, list[Exhibit]]
@@ -32,38 +33,18 @@ class Reproduction:
 
     def plot(self) -> "Figure":
         """Those that are figures."""
-        from matplotlib.figure import Figure
+        from ..views.research import exhibits_drawing
 
-        drawn = [
-            (paper, exhibit) for paper, exhibits in self.papers.items() for exhibit in exhibits if exhibit.is_figure
-        ]
-        if not drawn:
-            raise InputError("plot: this paper has only tables")
-        columns = min(len(drawn), 3)
-        rows = math.ceil(len(drawn) / columns)
-        figure = Figure(figsize=(4.8 * columns, 3.6 * rows), layout="constrained")
-        for position, (paper, exhibit) in enumerate(drawn, start=1):
-            panel = figure.add_subplot(rows, columns, position, xlabel=exhibit.rows_are, ylabel="price")
-            panel.set_title(f"{paper}, {exhibit.name}\n{exhibit.title}", fontsize="medium")
-            for quantity in exhibit.quantities:
-                points = [
-                    (cell["row"], cell["computed"])
-                    for cell in exhibit.cells
-                    if cell["quantity"] == quantity and cell["computed"] is not None
-                ]
-                panel.plot(*zip(*points, strict=True), label=quantity, drawstyle="steps-post")
-            panel.legend(frameon=False, fontsize="small")
-        return figure
+        return exhibits_drawing(self).figure()
 
     def to_dict(self) -> dict[str, Any]:
         """What `sellby reproduce --json` prints."""
         return asdict(self)
 
-    def __str__(self) -> str:
-        from ..document import as_text
+    def _document(self) -> Document:
         from ..views.research import reproduction_document
 
-        return as_text(reproduction_document(self))
+        return reproduction_document(self)
 
 
 def reproduce(paper: str | None = None, *, progress: bool = True) -> Reproduction:

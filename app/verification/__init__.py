@@ -5,11 +5,13 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from ..arguments import checked
+from ..document import Document
 from ..models.errors import InputError
 from ..models.spec import whole
 from ..problems import ProblemLike, as_problem
 from ..progress import watching
 from ..registry import model_named
+from ..result import Result
 from ..solution import Solution, solve_with
 from ..solvers.backends.catalogue import find
 from ..solvers.settings import Settings
@@ -18,7 +20,7 @@ from .claims import Claim
 
 
 @dataclass(frozen=True)
-class Verification:
+class Verification(Result):
     """`passed` is about our own solution alone: a paper's claim that fails is a finding."""
 
     model: str
@@ -37,11 +39,10 @@ class Verification:
         """What `sellby verify --json` prints."""
         return {**asdict(self), "passed": self.passed}
 
-    def __str__(self) -> str:
-        from ..document import as_text
+    def _document(self) -> Document:
         from ..views.research import verification_document
 
-        return as_text(verification_document(self))
+        return verification_document(self)
 
 
 def verify(
@@ -60,7 +61,7 @@ def verify(
             if isinstance(problem, Solution)
             else solve_with(as_problem(problem, policy), Settings(progress=report))
         )
-        if getattr(solution._policy, "is_constrained", False):
+        if solution._policy.is_constrained:
             raise InputError(
                 "problem: a policy with your own constraints is outside the papers, and native cannot check it"
             )

@@ -17,6 +17,11 @@ PRODUCTS_SHOWN = 8
 
 
 class AssortmentView(View):
+    ASSUMES = (
+        "No more stock can be ordered. Each shopper buys one product or nothing, by quality and price, and tries once "
+        "more if that product has sold out. None waits for a markdown."
+    )
+
     def advice(self, problem: Assortment, decision: Mapping[str, Any]) -> Document:
         header, rows = ["product", "stock", "price", "first choice of"], []
         for name, price in decision["price"].items():

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,13 +13,15 @@ from ..solvers.policy import Policy
 from ..solvers.simulation import play
 
 if TYPE_CHECKING:
+    from ..drawing import Drawing
     from ..solution import Solution
 
 PATH_PERIODS = 40
 
 
 class View(ABC):
-    PANELS = (1, 3)  # rows and columns of the figure
+    PANELS = 3
+    ASSUMES: str  # what the model takes for granted, in a buyer's words
 
     @abstractmethod
     def advice(self, problem: Any, decision: Mapping[str, Any]) -> Document:
@@ -32,31 +35,10 @@ class View(ABC):
     def draw(self, policy: Any, period: float, seed: int, panels: list[Any]) -> None:
         """Fill the figure's axes."""
 
-    def figure(self, policy: Policy, period: float, seed: int) -> Any:
-        """Built without pyplot, so that it needs no display and leaves no global state behind."""
-        from matplotlib.figure import Figure
+    def drawing(self, policy: Policy, period: float, seed: int) -> "Drawing":
+        from ..drawing import Drawing
 
-        rows, columns = self.PANELS
-        figure = Figure(figsize=(4.2 * columns, 3.4 * rows), layout="constrained")
-        panels = list(figure.subplots(rows, columns).flat)
-        self.draw(policy, period, seed, panels)
-        for panel in panels:
-            panel.spines[["top", "right"]].set_visible(False)
-            lines = [line for line in [*panel.lines, *panel.containers] if not _is_unlabelled(line.get_label())]
-            if 1 < len(lines) <= 12:
-                # A dollar sign in a user's name would otherwise begin mathematics.
-                panel.legend(
-                    lines,
-                    [line.get_label().replace("$", r"\$") for line in lines],
-                    fontsize="small",
-                    framealpha=0.85,
-                    edgecolor="none",
-                )
-        return figure
-
-
-def _is_unlabelled(label: str) -> bool:
-    return label.startswith(("_child", "_container", "_nolegend"))
+        return Drawing(self.PANELS, partial(self.draw, policy, period, seed))
 
 
 def simulated_path(policy: Policy, seed: int) -> dict[str, Array]:

@@ -13,6 +13,11 @@ if TYPE_CHECKING:
 
 
 class BaseStockView(View):
+    ASSUMES = (
+        "Stock does not expire, orders arrive at once, and customers who find none wait for it. Demand depends only on "
+        "this period's price: customers do not stock up, or switch to another of your products."
+    )
+
     def advice(self, problem: BaseStock, decision: Mapping[str, Any]) -> Document:
         order = (
             f"Order {counted(decision['order'], 'unit')}, which brings stock to {units(decision['order_up_to'])}."

@@ -1,55 +1,80 @@
 """A fit, for people."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..document import Document, Heading, Table, figure, percent, section
+from ..document import Document, Heading, Plots, Table, figure, percent, section
+from ..fitting.honesty import about_elasticity
 
 if TYPE_CHECKING:
+    from ..drawing import Drawing
     from ..fitting import Fit
 
 SHOWN, POINTS = 60, 4000
 
 
 def fit_document(fit: "Fit") -> Document:
+    return [Heading("Demand"), *_finding(fit), *_estimates(fit), *_held_out(fit.holdout), *_grounds(fit)]
+
+
+def fit_report(fit: "Fit", holdout: list[dict[str, Any]]) -> Document:
+    return [
+        Heading("What it means for prices"),
+        _verdict(fit),
+        *_finding(fit),
+        Heading("The fit"),
+        Plots(fit_drawing(fit._fitted)),
+        *_held_out(holdout),
+        *_estimates(fit),
+        *_grounds(fit, "Assumptions"),
+    ]
+
+
+def _verdict(fit: "Fit") -> str:
+    is_share = fit.spread_elasticity is None  # a share can be inelastic here, and still have a best price
+    if about_elasticity(fit.elasticity, fit.elasticity_std_error, is_share=is_share):
+        return "Do not change prices on the word of this history."
+    return "Sales fell as the price rose, clearly enough to set prices by, within the range seen."
+
+
+def _finding(fit: "Fit") -> list[str]:
     low, high = (fit.elasticity + sign * 1.96 * fit.elasticity_std_error for sign in (-1, 1))
     change = 1.1**-fit.elasticity - 1 if abs(fit.elasticity) < 100 else -1.0
-    spread = (
-        []
-        if fit.spread_elasticity is None or fit.form != "location-scale"
-        else [f"The spread of sales has elasticity {fit.spread_elasticity:.3f}."]
-    )
-    estimates = [
-        [name, f"{found['estimate']:.4f}", f"{found['std_error']:.4f}"] for name, found in fit.coefficients.items()
-    ]
-    scored = [
-        [row["form"], figure(row["rmse"]), figure(row["mae"]), percent(row["coverage"], 0)] for row in fit.holdout
-    ]
-    used = ", ".join(f"{role} from '{name}'" for role, name in fit.columns.items())
     return [
-        Heading("Demand"),
         f"Elasticity {fit.elasticity:.3f} (95% interval {low:.2f} to {high:.2f}): a price 10% higher went with "
         f"{percent(abs(change), 0)} {'fewer' if change < 0 else 'more'} units sold.",
-        *spread,
-        *section(
-            "Estimates",
-            [
-                Table(["effect", "estimate", "standard error"], estimates[:SHOWN]),
-                *["The JSON output has the rest."] * (len(estimates) > SHOWN),
-            ],
-        ),
-        *section(
-            "Conditions that bind",
-            [Table(["condition", "multiplier"], [[name, f"{value:.4g}"] for name, value in fit.binding.items()])]
-            if fit.binding
-            else [],
-        ),
-        *section(
-            "On the part held out",
-            [Table(["form", "rms error", "mean error", "within the 90% interval"], scored)] if scored else [],
-        ),
-        Heading("What this rests on"),
+        *([f"The spread of sales has elasticity {fit.spread_elasticity:.3f}."] if fit.form == "location-scale" else []),
+    ]
+
+
+def _estimates(fit: "Fit") -> Document:
+    rows = [[name, f"{found['estimate']:.4f}", f"{found['std_error']:.4f}"] for name, found in fit.coefficients.items()]
+    binding = [[name, f"{value:.4g}"] for name, value in fit.binding.items()]
+    return [
+        Heading("Estimates"),
+        Table(["effect", "estimate", "standard error"], rows[:SHOWN]),
+        *["The JSON output has the rest."] * (len(rows) > SHOWN),
+        *section("Conditions that bind", [Table(["condition", "multiplier"], binding)] if binding else []),
+    ]
+
+
+def _held_out(scores: list[dict[str, Any]]) -> Document:
+    if not scores:
+        return []
+    rows = [[row["form"], figure(row["rmse"]), figure(row["mae"]), percent(row["coverage"], 0)] for row in scores]
+    return [
+        Heading("Against simpler forms"),
+        f"Each was fitted without the last {scores[0]['rows']:,} rows, and is judged on them, in units sold.",
+        Table(["form", "rms error", "mean error", "within the 90% interval"], rows),
+    ]
+
+
+def _grounds(fit: "Fit", title: str = "What this rests on") -> Document:
+    used = ", ".join(f"{role} from '{name}'" for role, name in fit.columns.items())
+    return [
+        Heading(title),
         f"Form {fit.form}, on {fit.rows:,} rows{f' ({used})' if used else ''}. It converged, "
         f"to a log-likelihood of {fit.log_likelihood:,.3f}.",
         "Past prices were not set at random, so this is how sales moved with them, "
@@ -57,11 +82,15 @@ def fit_document(fit: "Fit") -> Document:
     ]
 
 
-def fit_figure(fitted: Any) -> Any:
-    from matplotlib.figure import Figure
+def fit_drawing(fitted: Any) -> "Drawing":
+    from ..drawing import Drawing
 
-    drawing = Figure(figsize=(12.6, 3.6), layout="constrained")
-    against_price, in_order, spread = drawing.subplots(1, 3)
+    return Drawing(3, partial(_draw, fitted))
+
+
+def _draw(fitted: Any, panels: list[Any]) -> None:
+    against_price, in_order, spread = panels
+    dots = {"marker": ".", "linestyle": "", "alpha": 0.3, "markersize": 3, "rasterized": True}
     if hasattr(fitted, "recipe"):
         prices, seen, residuals = fitted.history["price"].to_numpy(), fitted.units, fitted.residuals
         line = np.geomspace(prices.min(), prices.max(), 100)
@@ -79,18 +108,17 @@ def fit_figure(fitted: Any) -> Any:
             "x",
             color="C1",
             markersize=3,
+            rasterized=True,
             label="fitted",
         )
     every = len(prices) // POINTS + 1
-    against_price.plot(prices[::every], seen[::every], ".", alpha=0.3, markersize=3, zorder=0, label="seen")
+    against_price.plot(prices[::every], seen[::every], **dots, zorder=0, label="seen")
     against_price.set(
         xlabel="price",
         ylabel="share" if getattr(fitted, "kind", "") == "logit" else "units sold",
         title="Sales against price",
     )
-    against_price.legend(frameon=False, fontsize="small")
-    in_order.plot(np.arange(len(residuals))[::every], residuals[::every], ".", alpha=0.3, markersize=3)
+    in_order.plot(np.arange(len(residuals))[::every], residuals[::every], **dots)
     in_order.set(xlabel="row, in order of time", ylabel="residual", title="Residuals in time")
     spread.hist(residuals, bins=50)
     spread.set(xlabel="residual", ylabel="rows", title="Their distribution")
-    return drawing

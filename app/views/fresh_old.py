@@ -13,6 +13,11 @@ if TYPE_CHECKING:
 
 
 class FreshOldView(View):
+    ASSUMES = (
+        "Stock sells fresh for one period and old for one more. Each customer buys fresh, old or nothing, by quality "
+        "and price. Demand beyond the stock is met in an emergency, at the shortage cost."
+    )
+
     def advice(self, problem: FreshOld, decision: Mapping[str, Any]) -> Document:
         prices = " and ".join(f"{figure(price)} for {name}" for name, price in decision["price"].items())
         demands = " and ".join(

@@ -3,9 +3,11 @@
 from typing import TYPE_CHECKING, Any
 
 from ..document import Document, Heading, Table, figure, section
+from ..models.errors import InputError
 from .base import spread_over
 
 if TYPE_CHECKING:
+    from ..drawing import Drawing
     from ..reproduction import Reproduction
     from ..reproduction.exhibit import Exhibit
     from ..verification import Verification
@@ -87,3 +89,25 @@ def reproduction_document(reproduction: "Reproduction") -> Document:
         for exhibit in exhibits:
             document += [Heading(f"{paper}, {exhibit.name}: {exhibit.title}"), *exhibit.notes, *_tables(exhibit)]
     return [*document, Heading(f"Computed in {reproduction.seconds:.0f} s.")]
+
+
+def exhibits_drawing(reproduction: "Reproduction") -> "Drawing":
+    from ..drawing import Drawing
+
+    drawn = [(paper, each) for paper, exhibits in reproduction.papers.items() for each in exhibits if each.is_figure]
+    if not drawn:
+        raise InputError("plot: this paper has only tables")
+
+    def draw(panels: list[Any]) -> None:
+        for panel, (paper, exhibit) in zip(panels, drawn, strict=True):
+            panel.set(xlabel=exhibit.rows_are, ylabel="price")
+            panel.set_title(f"{paper}, {exhibit.name}\n{exhibit.title}", fontsize="small")
+            for quantity in exhibit.quantities:
+                points = [
+                    (cell["row"], cell["computed"])
+                    for cell in exhibit.cells
+                    if cell["quantity"] == quantity and cell["computed"] is not None
+                ]
+                panel.plot(*zip(*points, strict=True), label=quantity, drawstyle="steps-post")
+
+    return Drawing(len(drawn), draw)

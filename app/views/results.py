@@ -21,24 +21,34 @@ def advice(problem: Problem, decision: Mapping[str, Any]) -> Document:
 
 
 def horizon(problem: Problem) -> str:
-    if problem.is_average:
+    return span(problem.periods, problem.discount)
+
+
+def span(periods: int | str, discount: float) -> str:
+    """What a profit covers."""
+    if periods == "infinite" and discount == 1:
         return "a period, in the long run"
-    span = "over all periods to come" if problem.is_infinite else f"over {counted(problem.last_period, 'period')}"
-    return span if problem.discount == 1 else f"{span}, discounted"
+    covered = "over all periods to come" if isinstance(periods, str) else f"over {counted(periods, 'period')}"
+    return covered if discount == 1 else f"{covered}, discounted"
 
 
 def solution_document(solution: "Solution") -> Document:
-    problem = solution.problem
-    error = "" if solution.std_error is None else f" (simulated; standard error {figure(solution.std_error)})"
     return [
         Heading("Do now"),
-        *advice(problem, solution.decision),
+        *advice(solution.problem, solution.decision),
         Heading("What it should earn"),
-        f"Expected profit: {figure(solution.value)} {horizon(problem)}{error}.",
-        *_yardsticks(solution.figures),
-        *model_named(problem.model).view.outlook(solution),
+        *earnings(solution),
+        *model_named(solution.model).view.outlook(solution),
         Heading("What this rests on"),
-        *_grounds(solution),
+        *grounds(solution),
+    ]
+
+
+def earnings(solution: "Solution") -> list[str]:
+    error = "" if solution.std_error is None else f" (simulated; standard error {figure(solution.std_error)})"
+    return [
+        f"Expected profit: {figure(solution.value)} {horizon(solution.problem)}{error}.",
+        *_yardsticks(solution.figures),
     ]
 
 
@@ -58,7 +68,7 @@ def _yardsticks(figures: Mapping[str, Any]) -> list[str]:
     return found
 
 
-def _grounds(solution: "Solution") -> list[str]:
+def grounds(solution: "Solution") -> list[str]:
     evidence = solution.evidence
     lines = [
         f"Model {solution.model}, policy {solution.policy}, "
@@ -87,11 +97,11 @@ def _grounds(solution: "Solution") -> list[str]:
     return lines
 
 
-def stage_document(problem: Problem, result: "StageResult") -> Document:
+def stage_document(result: "StageResult") -> Document:
     gap = "" if result.gap is None else f", at most {result.gap:.2g} below the best"
     document: Document = [
         Heading(f"Decision in period {result.period:g}"),
-        *advice(problem, result.decision),
+        *advice(result.problem, result.decision),
         f"Objective: {figure(result.objective)}{gap}. Solver {result.solver}: status {result.status}, "
         f"in {result.seconds:.2g} s.",
     ]
@@ -112,6 +122,10 @@ def stage_document(problem: Problem, result: "StageResult") -> Document:
 
 
 def comparison_document(comparison: "Comparison") -> Document:
+    return [Heading("The policies"), *policies_side_by_side(comparison)]
+
+
+def policies_side_by_side(comparison: "Comparison") -> Document:
     problem, best = comparison.problem, max(comparison.rows, key=lambda row: row["value"])
     rows = [
         [
@@ -125,14 +139,19 @@ def comparison_document(comparison: "Comparison") -> Document:
         for row in comparison.rows
     ]
     return [
-        Heading(f"Expected profit {horizon(problem)}"),
         Table(["policy", "profit", "below best", "waste", "fill rate", "sell-through"], rows),
-        f"Waste is in units{' a period' if problem.is_infinite else ''}. "
+        f"That is the profit {horizon(problem)}. Waste is in units{' a period' if problem.is_infinite else ''}. "
         f"It and the two rates come from {comparison.runs:,} "
         "simulated runs, in which every policy meets the same luck.",
         *([f"No policy can earn more than {figure(best['upper_bound'])}."] if "upper_bound" in best else []),
-        *section("Left out", [f"{name}: {reason}" for name, reason in comparison.refused.items()]),
+        *(f"Left out: {_briefly(name, reason)}." for name, reason in comparison.refused.items()),
     ]
+
+
+def _briefly(policy: str, refusal: str) -> str:
+    """A policy that the user did not name needs no remedy for clashing with the problem."""
+    reason = refusal.removeprefix("policy: ").partition("; remove")[0]
+    return reason if reason.startswith(policy) else f"{policy} ({reason})"
 
 
 def solvers_document(survey: list[dict[str, Any]]) -> Document:

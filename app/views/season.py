@@ -17,6 +17,11 @@ STORES_SHOWN = 6
 
 
 class SeasonView(View):
+    ASSUMES = (
+        "No more stock can be ordered. Each shopper buys one unit if its price is no more than they would pay, and "
+        "otherwise leaves: none waits for a markdown, or tries another store."
+    )
+
     def advice(self, problem: Season, decision: Mapping[str, Any]) -> Document:
         moves = [
             f"Move {counted(move['units'], 'unit')} from {move['from']} to {move['to']}."

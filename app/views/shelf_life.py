@@ -44,7 +44,11 @@ def typical_amounts(policy: Policy, shares: Any) -> list[float]:
 
 
 class ShelfLifeView(View):
-    PANELS = (2, 2)
+    PANELS = 4
+    ASSUMES = (
+        "Stock of every age sells at one price, and expires after its lifetime. Demand depends only on this period's "
+        "price: customers do not stock up, wait for a markdown, or switch to another of your products."
+    )
 
     def advice(self, problem: ShelfLife, decision: Mapping[str, Any]) -> Document:
         when = f", to arrive in {counted(problem.lead_time, 'period')}" if problem.lead_time else ""
@@ -111,7 +115,10 @@ class ShelfLifeView(View):
             panels[2].plot(path["period"], path[name], label=name)
         panels[2].set(xlabel="period", ylabel="units", title="One simulated path")
         panels[3].bar(path["period"], path["wasted"], color="C3")
-        panels[3].set(xlabel="period", ylabel="units", title="Its waste", ylim=(0, None))
+        most = path["wasted"].max()
+        panels[3].set(
+            xlabel="period", ylabel="units", title="Its waste" if most else "Its waste: none", ylim=(0, 1.1 * most or 1)
+        )
 
 
 VIEW = ShelfLifeView()

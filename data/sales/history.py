@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...models.errors import InputError, suggestion
-from .table import SalesTable
+from ...models.errors import InputError, require_choice, suggestion
+from .table import NOT_CHOSEN, SalesTable
 
 PERIODS = {"day": "D", "week": "W", "month": "M"}
 
@@ -29,6 +29,14 @@ class Layout:
     per: str | None = None
     missing_days: str = "skip"
     dates: str | None = None
+    by: Sequence[str] = ()  # if given, `item` is a code for each combination of these columns
+
+    def __post_init__(self) -> None:
+        require_choice("--per", self.per, PERIODS)
+        require_choice("--missing-days", self.missing_days, ("skip", "zero"))
+        require_choice("--dates", self.dates, ("day-first", "month-first"))
+        if not isinstance(self.where, Mapping):
+            raise InputError("where: must be a dict of columns and values, such as {'item': 'milk'}")
 
 
 def covariate_column(name: str) -> str:
@@ -43,7 +51,7 @@ def read_history(table: SalesTable, layout: Layout, needs_dates: bool) -> pd.Dat
         for role in ("price", "units", "date", "cost", "stock", "footfall", "group")
         if (name := getattr(layout, role)) is not None
     }
-    for role in ("price", "units", "date", "cost", "item", "store"):
+    for role in ("price", "units", "date", "cost", *(() if layout.by else ("item", "store"))):
         position = None if role in found else header.usual(role, must_be_sure=role in ("price", "units"))
         found |= (
             {}
@@ -58,12 +66,15 @@ def read_history(table: SalesTable, layout: Layout, needs_dates: bool) -> pd.Dat
         raise InputError("--price and --units name the same column")
     covariates = {name: header.named("covariates", name) for name in layout.covariates}
     filters = {name: header.named("where", name) for name in layout.where}
-    table.load([*found.values(), *covariates.values(), *filters.values()])
+    by = [header.named("by", name) for name in layout.by]
+    table.load([*by, *found.values(), *covariates.values(), *filters.values()])
     _select(table, filters, layout.where)
 
     frame = pd.DataFrame(
         {role: table.texts(found[role]) for role in ("group", "item", "store") if role in found}, index=table.lines
     )
+    if by:
+        frame["item"] = table.combinations(by)[0]
     for role in ("price", "units", "cost", "stock", "footfall"):
         if role in found:
             frame[role] = table.numbers(found[role])
@@ -93,7 +104,7 @@ def _select(table: SalesTable, filters: dict[str, int], wanted: Mapping[str, Any
         texts, value = table.texts(position), str(wanted[name]).strip()
         if not (texts == value).any():
             raise InputError(f"--where: no row has {name} = '{value[:40]}'. {suggestion(value, pd.unique(texts)[:12])}")
-        table.drop(texts != value, "not chosen by --where")
+        table.drop(texts != value, NOT_CHOSEN)
 
 
 def _add_dates(table: SalesTable, frame: pd.DataFrame, position: int, order: str | None, is_needed: bool) -> None:

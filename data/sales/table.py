@@ -1,26 +1,29 @@
 """A sales table being read: it hands over the columns asked for, and accounts for every row that it drops."""
 
+import contextlib
 import itertools
 import operator
+import os
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...models import limits
-from ...models.errors import InputError, TooLargeError
+from ...models.errors import InputError, TooLargeError, require_choice
 from ...models.spec import Array
 from ..files import PathLike
 from . import cells
 from .headers import Header
 from .sources import Source
 
-TOTAL = re.compile(
-    r"\s*((grand|sub)[- ]?)?(totals?|totale?|sum|summe|gesamt|合计|总计|小计)\s*:?\s*|.{1,40} total\s*", re.I
-)
+TOTAL = re.compile(r"\s*((grand|sub)[- ]?)?(totals?|totale?|sum|summe|gesamt|合计|总计|小计)\s*:?\s*", re.I)
+# A product may be called so too, but its row is full.
+SUBTOTAL = re.compile(r".{1,40} total\s*", re.I)
+NOT_CHOSEN = "not chosen by --where"
 LINES_LISTED = 20
 HEAD_ROWS, CHUNK = 200, 20_000
 
@@ -69,7 +72,7 @@ class SalesTable:
                 continue
             if first is None or line < self.header.line:
                 self._dropped["blank" if first is None else "above the header"].append(line)
-            elif isinstance(first, str) and not first[0].isdigit() and TOTAL.fullmatch(first):
+            elif isinstance(first, str) and not first[0].isdigit() and _is_total(first, row):
                 self._dropped["a total"].append(line)
             elif len(row) < width or any(row[len(names) :]):
                 self._dropped["the wrong number of fields"].append(line)
@@ -91,6 +94,16 @@ class SalesTable:
     def texts(self, position: int) -> Array:
         codes, distinct = self._columns[position]
         return np.array([cells.text_of(cell) for cell in distinct], dtype=object)[codes]
+
+    def combinations(self, positions: list[int]) -> tuple[Array, list[tuple[str, ...]]]:
+        """A code for each row, and the cells that each code stands for, as they were first spelt."""
+        codes = np.zeros(len(self.lines), np.int64)
+        for position in positions:
+            own, distinct = pd.factorize(self.texts(position))
+            codes = pd.factorize(codes * len(distinct) + own)[0]
+        columns = [self._columns[position] for position in positions]
+        firsts = np.unique(codes, return_index=True)[1]
+        return codes, [tuple(_spelt(distinct[own[row]]) for own, distinct in columns) for row in firsts]
 
     def numbers(self, position: int) -> Array:
         codes, distinct = self._columns[position]
@@ -127,6 +140,18 @@ class SalesTable:
             self._dropped[reason] += self.lines[is_faulty].tolist()
             self.is_kept &= ~is_faulty
 
+    def was_dropped(self, reason: str) -> Array:
+        return np.isin(self.lines, self._dropped.get(reason, []))
+
+    def warnings(self) -> list[str]:
+        """What was guessed, and what was left out."""
+        return self.notes + [
+            f"Left out {found['count']:,} {'row' if found['count'] == 1 else 'rows'}: {reason} (line "
+            f"{', '.join(map(str, found['lines'][:5]))}{', ...' * (found['count'] > 5)})."
+            for reason, found in self.dropped.items()
+            if reason not in ("blank", NOT_CHOSEN)
+        ]
+
     @property
     def dropped(self) -> dict[str, dict[str, Any]]:
         """For each reason: how many rows, and the first of their lines."""
@@ -134,6 +159,29 @@ class SalesTable:
             reason: {"count": len(lines), "lines": sorted(lines)[:LINES_LISTED]}
             for reason, lines in self._dropped.items()
         }
+
+
+@contextlib.contextmanager
+def opened(
+    source: Any, encoding: str | None, sheet: str | None, decimal: str | None, name: str = "sales"
+) -> Iterator[SalesTable]:
+    """A file or a DataFrame. An error raised while it is in use gains the file's name."""
+    if not isinstance(source, str | os.PathLike | pd.DataFrame):
+        raise InputError(f"{name}: must be a file's path or a DataFrame, not a {type(source).__name__}")
+    require_choice("--decimal", decimal, (".", ","))
+    place = name if isinstance(source, pd.DataFrame) else str(source)
+    try:
+        yield SalesTable(source, encoding, sheet, decimal)
+    except InputError as error:
+        raise type(error)(str(error) if str(error).startswith(place) else f"{place}: {error}") from None
+
+
+def _is_total(first: str, row: list[Any]) -> bool:
+    return bool(TOTAL.fullmatch(first) or ("" in row and SUBTOTAL.fullmatch(first)))
+
+
+def _spelt(cell: Any) -> str:
+    return cell.strip() if isinstance(cell, str) else cells.text_of(cell)
 
 
 def _shared(chunk: list[tuple[Any, ...]]) -> Array:

@@ -42,7 +42,8 @@ def _line(
         outcome = terms.outcome[rank(space, y) if level >= 0 else space.size - 1 - level]
         at = level + deepest
         running[at + width - 1] = before
-        for a in range(width):
+        # Only the entries that a state will read are kept up, or a long tail of demand would cost its square.
+        for a in range(max(-shelf.backlogs - level, 0), min(width, span + space.total + 1 - level)):
             i = np.uint64(at + a)
             running[i] = outcome if is_fixed else running[i] + cdf[np.uint64(a)] * (outcome - before)
         before = outcome

@@ -14,7 +14,7 @@ from ..engine import Engine
 from ..policy import Policy, Worth
 from ..program import Stage
 from ..settings import Settings
-from . import sizing
+from . import quick, sizing
 from .heuristics import order_bounds
 from .menu import candidates
 from .program import ShelfLifeProgram
@@ -28,6 +28,9 @@ COARSER = 3
 class ShelfLifeEngine(Engine):
     def program(self, problem: ShelfLife, layout: dict[str, Any] | None = None) -> ShelfLifeProgram:
         return ShelfLifeProgram(problem, layout)
+
+    def made_quick(self, problem: ShelfLife, is_whole: bool) -> tuple[Problem, list[str]]:
+        return quick.made_quick(problem, is_whole)
 
     def as_played(self, problem: Any, settings: Settings) -> Problem:
         if problem.policy in RULES and not settings.solver.is_native:

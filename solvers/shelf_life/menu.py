@@ -72,7 +72,10 @@ def build_menu(problem: ShelfLife, period: int, total: int) -> Menu:
     tabled, lead = (prices[:1], len(prices) - 1) if is_aligned else (prices, 0)
     reach = lead + math.ceil(most_demand(demand, tabled) / step) + 1
     cdf = np.ones((len(tabled), max(reach, lead + 2 * total) + 32))
-    cdf[:, : reach - 1] = below(demand, tabled, step * (np.arange(reach - 1) - lead + EDGE))
+    levels = step * (np.arange(reach - 1) - lead + EDGE)
+    ends = lead + np.ceil(np.maximum(demand.quantile(tabled, 1 - TAIL), 0) / step).astype(int)
+    for position, end in enumerate(ends):  # a high price's tail ends far sooner than a low one's
+        cdf[position, :end] = below(demand, tabled[position : position + 1], levels[:end])[0]
     area = np.pad(np.cumsum(cdf, axis=1), ((0, 0), (1, 0)))
     row, origin = (0 * rungs, lead - rungs) if is_aligned else (rungs, 0 * rungs)
     means = reach - origin - (area[row, reach] - area[row, origin])

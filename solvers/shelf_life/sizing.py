@@ -15,6 +15,7 @@ from . import menu
 
 # In operations for one period of every state, of which a core does some 10⁹ a second.
 SMALL_WORK, QUICK_WORK, DEFAULT_WORK, MOST_WORK = 2e5, 2e8, 1e10, 1e12
+CDF_WORK = 10  # tabling demand's distribution, spread over the periods that share the table
 MOST_STATES = 2e9
 STEPS_TO_A_MEAN = 10  # a step chosen for the user is at most this fraction of a period's demand
 
@@ -137,7 +138,8 @@ def cost(problem: ShelfLife, layout: dict[str, Any], rough: Survey) -> tuple[flo
     passes = 1 if aligned and not menu.is_lifo(problem) and (problem.unmet == "backlog" or problem.lead_time) else rungs
     work = (
         states * (passes * orders + 2 * rungs + rungs * total * menu.is_lifo(problem) / 2)
-        + passes * (reach + total) ** 2
+        + passes * reach * CDF_WORK
+        + passes * (reach * (problem.unmet == "backlog") + total) * (total + rungs + layout["backlogs"])
     )
     return (
         states,

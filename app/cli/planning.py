@@ -1,0 +1,96 @@
+"""The command that plans a catalogue."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from ..data.files import require_outputs
+from ..models.errors import InputError
+from . import flags
+from . import sales_flags as reading
+from .output import chatter_to_stderr, show
+
+
+def plan(
+    sales: reading.SalesFile,
+    template: Annotated[
+        Path,
+        Option(metavar="FILE.toml", help="A problem with no demand; see 'sellby example template'.", readable=False),
+    ],
+    by: Annotated[str, Option(metavar="A,B,...", help="The columns that tell series apart, such as store,item.")] = "",
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", metavar="FILE.csv", help="Write a row a series, as CSV or .xlsx. Lets a run resume."),
+    ] = None,
+    report: flags.Report = None,
+    stock: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="What is on each shelf: the --by columns, age and stock.", readable=False),
+    ] = None,
+    max_change: Annotated[
+        str | None, Option(metavar="SHARE", help="The largest change of price, such as 0.1 or 10%.")
+    ] = None,
+    group: Annotated[
+        str | None, reading.column("Where thin series borrow an elasticity; by default the last of several --by.")
+    ] = None,
+    dormant_after: Annotated[
+        int | None, Option(metavar="PERIODS", help="Order nothing for a series unsold so long; by default 28 days.")
+    ] = None,
+    covariates: reading.Covariates = "",
+    jobs: Annotated[int | None, Option(metavar="N", help="How many processes; by default one a core.")] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")] = None,
+    price: reading.Price = None,
+    units: reading.Units = None,
+    date: reading.Date = None,
+    cost: reading.Cost = None,
+    stock_column: reading.StockColumn = None,
+    where: reading.Where = None,
+    per: reading.Per = None,
+    missing_days: reading.MissingDays = "skip",
+    dates: reading.Dates = None,
+    decimal: reading.Decimal = None,
+    encoding: reading.Encoding = None,
+    sheet: reading.Sheet = None,
+    as_json: flags.Json = False,
+) -> None:
+    """Fit and solve a whole catalogue: today's prices and orders."""
+    from ..planning import plan
+
+    require_outputs([sales, template, stock], [output, report])
+    with chatter_to_stderr():
+        planned = plan(
+            sales,
+            template,
+            by=by,
+            output=output,
+            stock=stock,
+            max_change=_share(max_change),
+            group=group,
+            dormant_after=dormant_after,
+            covariates=covariates,
+            jobs=jobs,
+            scheduler=scheduler,
+            price=price,
+            units=units,
+            date=date,
+            cost=cost,
+            stock_column=stock_column,
+            where=reading.pairs("where", where),
+            per=per,
+            missing_days=missing_days,
+            dates=dates,
+            decimal=decimal,
+            encoding=encoding,
+            sheet=sheet,
+        )
+    if report:
+        planned.report(report)
+    show(planned, as_json)
+
+
+def _share(text: str | None) -> float | None:
+    try:
+        return None if text is None else float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        raise InputError(f"--max-change: must be a share, such as 0.1 or 10%; not '{str(text)[:40]}'") from None

@@ -1,0 +1,254 @@
+"""One series, from its history to its row of the plan."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..data.sales.catalogue import Series
+from ..data.sales.shelves import Shelf
+from ..models.errors import InputError, SellbyError
+from ..models.problem import Problem
+from ..problems import from_keys
+from ..registry import model_named
+from ..solution import Solution, solve_with
+from ..solvers.fixed_price import best_rung
+from ..solvers.settings import Settings, silent
+from .elasticities import THIN_ERROR, Elasticity
+from .forecast import forecast
+from .template import Template
+
+COLUMNS = (
+    "status",
+    "price",
+    "order",
+    "expected_profit",
+    "expected_waste",
+    "gain_over_fixed_price",
+    "gain_over_current_price",
+    "current_price",
+    "unit_cost",
+    "expected_demand",
+    "elasticity",
+    "elasticity_std_error",
+    "periods",
+    "grid_step",
+    "warnings",
+)
+ESTIMATES = [name for name in COLUMNS if name.startswith(("expected", "gain", "elasticity"))]
+FEWEST_PERIODS, FEW_PERIODS, RECENT = 5, 20, 28
+LARGE_CHANGE = 0.25
+Row = dict[str, Any]
+
+
+class Task(NamedTuple):
+    """`shelf` is None where no stock file lists the series. `uses_costs` says whether the sales file has them."""
+
+    series: Series
+    elasticity: Elasticity | None
+    template: Template
+    shelf: Shelf | None
+    uses_costs: bool
+    dormant_after: int
+
+
+def skipped(reason: str, row: Row | None = None) -> Row:
+    return dict.fromkeys(COLUMNS) | (row or {}) | {"status": "skipped", "warnings": [reason.rstrip(".") + "."]}
+
+
+def advise(task: Task) -> Row:
+    """Never raises: whatever goes wrong with a series is that series' row."""
+    row: Row = dict.fromkeys(COLUMNS) | {"periods": len(task.series.units), "warnings": []}
+    try:
+        with np.errstate(all="ignore"):
+            return _fill(task, row)
+    except SellbyError as error:
+        return skipped(str(error), row)
+    except Exception as error:
+        return skipped(f"It could not be planned ({type(error).__name__}: {error}). Check its rows", row)
+
+
+def _fill(task: Task, row: Row) -> Row:
+    series, elasticity, warnings = task.series, task.elasticity, row["warnings"]
+    if not len(series.units):
+        raise InputError("None of its rows can be used. Check its prices, units and dates")
+    current = row["current_price"] = float(series.prices[-1])
+    if idle := _why_dormant(task):
+        return row | {"status": "dormant", "price": current, "order": 0.0, "warnings": [idle]}
+    _require_enough(series)
+    keys = task.template.keys
+    costs = {**keys["costs"], "unit": _unit_cost(task, warnings)}
+    row["unit_cost"] = float(np.ravel(costs["unit"])[0])
+    if elasticity is not None:
+        row |= {"elasticity": elasticity.estimate, "elasticity_std_error": elasticity.error}
+
+    prices = task.template.prices(series.prices)
+    objection = _objection(series, elasticity, prices)
+    if objection:
+        prices = [current]
+        warnings.insert(0, f"Price kept: {objection}.")
+    elif elasticity and elasticity.is_borrowed:
+        warnings.append("Its elasticity is partly its group's, since its own history says too little.")
+    is_usable = elasticity is not None and (not objection or elasticity.error <= THIN_ERROR)
+    demand = forecast(
+        series,
+        elasticity.estimate if elasticity and is_usable else 0.0,
+        keys.get("lead_time", 0) + 1,
+        task.template.is_poisson,
+    )
+    # Money is counted in current prices, so that a steep curve in cents does not overflow.
+    problem = from_keys(
+        {
+            **keys,
+            "demand": demand.demand_keys(),
+            "price": {"ladder": [price / current for price in prices]},
+            "costs": {key: (np.array(cost) / current).tolist() for key, cost in costs.items()},
+            "start": keys["start"] if task.shelf is None else _start(task.shelf, keys, warnings),
+        }
+    )
+    is_whole = bool((series.units == series.units.round()).all())
+    problem, notes = model_named(problem.model).engine.made_quick(problem, is_whole)
+    solution = solve_with(problem, Settings())
+    warnings += [*notes, *(warning for warning in solution.warnings if not warning.startswith(_EXPECTED))]
+    row = row | _figures(solution, prices, current, is_whole, warnings)
+    warnings += _cautions(series, row, prices)
+    return row | {key: _rounded(row[key]) for key in ESTIMATES} | {"status": "price-kept" if objection else "ok"}
+
+
+def _rounded(figure: float | None) -> float | None:
+    """Later digits are the iteration's, not the model's."""
+    return None if figure is None or not np.isfinite(figure) else float(f"{round(figure, 4) + 0.0:.7g}")
+
+
+# The row gives the step; and with one price, the slope of the curve is not used.
+_EXPECTED = ("The start was rounded", "demand.curve rises")
+
+
+def _why_dormant(task: Task) -> str | None:
+    """An item that has stock is still in the range, however long ago it sold."""
+    series = task.series
+    if task.shelf is not None and any(task.shelf.stock.values()) and series.units.any():
+        return None
+    sold = series.days[(series.units > 0) | series.sold_out]
+    if not len(sold):
+        return "It has never sold, so nothing is ordered."
+    if series.today - sold[-1] <= task.dormant_after * series.period_days:
+        return None
+    when = f"since {np.datetime64(int(sold[-1]), 'D')}" if series.has_dates else f"for {-sold[-1]} periods"
+    return f"It has not sold {when}, so nothing is ordered. A larger --dormant-after plans it."
+
+
+def _require_enough(series: Series) -> None:
+    if len(series.units) < FEWEST_PERIODS:
+        raise InputError(f"A forecast needs {FEWEST_PERIODS} periods of sales, and it has {len(series.units)}")
+    if np.mean(np.diff(series.days) == 0) > 0.3:
+        raise InputError(
+            "Its rows share dates. Add the column that tells them apart to --by, or add them up with --per"
+        )
+    if not series.units.any():
+        raise InputError("It was always out of stock, so its demand is unknown")
+
+
+def _unit_cost(task: Task, warnings: list[str]) -> Any:
+    known = task.series.costs[task.series.costs > 0][-5:]
+    if task.uses_costs and len(known):
+        usual = float(np.median(known))
+        if usual / 2 <= known[-1] <= 2 * usual:
+            return float(known[-1])
+        warnings.append(f"Its last cost, {known[-1]:g}, is far from the recent {usual:g}, which was used instead.")
+        return usual
+    if not task.template.has_unit_cost:
+        raise InputError("It has no unit cost. Give one in the cost column, or as costs.unit in the template")
+    warnings += ["It has no cost in the file, so the template's was used."] * task.uses_costs
+    return task.template.keys["costs"]["unit"]
+
+
+def _objection(series: Series, elasticity: Elasticity | None, prices: list[float]) -> str | None:
+    if np.ptp(series.prices) <= 1e-9 * series.prices[-1]:
+        return "it has been sold at one price only"
+    if elasticity is None:
+        return "its history is too thin to show how sales answer to price"
+    if elasticity.objection is None and prices in ([], [series.prices[-1]]):
+        return "no other price is both allowed and within the range seen"
+    return elasticity.objection
+
+
+def _start(shelf: Shelf, keys: dict[str, Any], warnings: list[str]) -> dict[str, Any]:
+    if shelf.fault:
+        raise InputError(shelf.fault)
+    lifetime, lead_time = keys.get("lifetime"), keys.get("lead_time", 0)
+    if any(amount and not 1 <= wait <= lead_time for wait, amount in shelf.on_order.items()):
+        raise InputError(f"The stock file has it on order beyond the lead time, {lead_time}. Change one of them")
+    if lifetime is None:
+        return {"stock": sum(shelf.stock.values()), "backlog": shelf.backlog}
+    # The last lot arrives this morning: with a lead time it is on order, and with none it counts as a period old.
+    lots = [0.0] * (lifetime - 1) + [shelf.on_order.get(wait, 0.0) for wait in range(1, lead_time + 1)]
+    for left, amount in shelf.stock.items():
+        if amount and (left < 1 or not lots):
+            warnings.append(f"{amount:g} of its stock has expired, and was not counted.")
+        elif amount:
+            lots[min(left, lifetime, len(lots)) - 1] += amount
+    return {"stock": lots[: lifetime - 1], "on_order": lots[lifetime - 1 :], "backlog": shelf.backlog}
+
+
+def _figures(solution: Solution, prices: list[float], current: float, is_whole: bool, warnings: list[str]) -> Row:
+    problem, decision = solution.problem, solution.decision
+    shares = np.array(prices) / current
+    rung = int(np.abs(shares - decision.price).argmin())
+    held = {float(shares[0]): solution.value} if len(prices) == 1 else {}
+
+    def held_at(share: float) -> float:
+        if share not in held:
+            held[share] = _value_at(problem, share)
+        return held[share]
+
+    best = best_rung(shares, held_at, silent, [rung], nearby=1)
+    demand = decision.expected_demand
+    if _has_nothing_to_sell(problem) and rung != best:
+        # Any price would do, and the model would take the one that turns fewest customers away.
+        rung, demand = best, float(problem.demand.at(1).mean(shares[best]))  # type: ignore[attr-defined]
+        warnings.append("It has nothing to sell until the order comes, so this is its best fixed price.")
+    waste = solution.figures.get("waste")
+    if waste is None:
+        waste = solution.simulate(500, periods=8 if problem.is_infinite else None, progress=False).waste
+    return {
+        "price": prices[rung],
+        "order": float(round(decision.order)) if is_whole else round(decision.order, 3),
+        "expected_profit": solution.value * current,
+        "expected_waste": waste,
+        "gain_over_fixed_price": (solution.value - held_at(shares[best])) * current,
+        "gain_over_current_price": (solution.value - held_at(1.0)) * current,
+        "expected_demand": demand,
+        "grid_step": solution.evidence["grid_step"],
+    }
+
+
+def _value_at(problem: Problem, price: float) -> float:
+    try:
+        pinned = problem.replace(price={"fixed": float(price)}, policy="optimal")
+        return model_named(problem.model).engine.value_of(pinned, Settings())
+    except InputError:  # a price so low that its stock is too large, or its backlog endless
+        return -np.inf
+
+
+def _has_nothing_to_sell(problem: Any) -> bool:
+    return getattr(problem, "lead_time", 0) > 0 and not any([*problem.start.stock, *problem.start.on_order[:1]])
+
+
+def _cautions(series: Series, row: Row, prices: list[float]) -> list[str]:
+    found = []
+    if row["price"] <= row["unit_cost"]:
+        found.append("The price does not cover the unit cost. Check both.")
+    elif len(prices) > 1 and row["price"] in (prices[0], prices[-1]):
+        found.append(f"The price is the {'lowest' if row['price'] == prices[0] else 'highest'} allowed.")
+    if abs(change := row["price"] / row["current_price"] - 1) > LARGE_CHANGE:
+        found.append(f"It changes by {change:+.0%}; try that on a small scale, or limit it with --max-change.")
+    if len(series.units) < FEW_PERIODS:
+        found.append(f"It has only {len(series.units)} periods of sales, so the order is a rough one.")
+    window = min(RECENT, round((series.today - series.days[0]) / series.period_days) + 1)
+    if (rows := int((series.days > series.today - window * series.period_days).sum())) < 0.7 * window:
+        found.append(
+            f"Only {rows} of the last {window} periods have a row; the order is for a period in which it sells."
+        )
+    if series.rows_dropped:
+        found.append(f"{series.rows_dropped:,} of its rows could not be used.")
+    return found

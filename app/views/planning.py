@@ -1,0 +1,176 @@
+"""A plan, for a buyer."""
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..document import Document, Heading, Plots, Table, counted, figure, percent, units
+from ..planning.advice import LARGE_CHANGE
+from ..registry import model_named
+from .results import span
+
+if TYPE_CHECKING:
+    from ..drawing import Drawing
+    from ..planning import Plan
+
+Row = dict[str, Any]
+ROWS_PRINTED, ROWS_FIRST, ROWS_ON_A_PAGE = 12, 6, 2_000
+MEANINGS = {
+    "ok": "price and order are both advised",
+    "price-kept": "the data cannot support another price; the order is advised",
+    "dormant": "it has not sold lately, so nothing is ordered",
+    "skipped": "no advice; its row says why",
+}
+
+
+def plan_document(plan: "Plan") -> Document:
+    return [
+        Heading("Do now"),
+        _summary(plan),
+        *_first_rows(plan, ROWS_PRINTED),
+        Heading("What it should earn"),
+        *_earnings(plan),
+        Heading("What this rests on"),
+        _statuses(plan),
+        *_grounds(plan),
+    ]
+
+
+def plan_report(plan: "Plan") -> Document:
+    from .reports import keys_table
+
+    model, template = model_named(plan.model), plan._template
+    listed = sorted(plan.rows, key=lambda row: row["status"] == "dormant")[:ROWS_ON_A_PAGE]
+    keys = {**template.keys, "costs": {key: cost for key, cost in template.keys["costs"].items() if key != "unit"}}
+    change = "" if template.max_change is None else f", and within {percent(template.max_change, 0)} of the current one"
+    return [
+        Heading("Do now"),
+        _summary(plan),
+        *_first_rows(plan, ROWS_FIRST),
+        Heading("The catalogue"),
+        *([Plots(plan_drawing(plan))] if _advised(plan) else []),
+        _statuses(plan),
+        Heading("Against simpler policies"),
+        *_earnings(plan),
+        Heading("Assumptions"),
+        model.view.ASSUMES,
+        f"Each price stays within the range seen{change}. Past prices were not set at random, so try a large change "
+        "in a few stores first.",
+        *_grounds(plan),
+        *keys_table({key: value for key, value in keys.items() if key != "start"}, model.problem),
+        Heading("Every series", is_appendix=True),
+        _table(plan, listed),
+        *[f"These are the first {len(listed):,}. The plan's table has them all."] * (len(listed) < len(plan.rows)),
+    ]
+
+
+def _advised(plan: "Plan") -> list[Row]:
+    return [row for row in plan.rows if row["expected_profit"] is not None]
+
+
+def _summary(plan: "Plan") -> str:
+    rows = _advised(plan)
+    if not rows:
+        return f"None of the {len(plan.rows):,} series could be planned. The first: {plan.rows[0]['warnings'][0]}"
+    up, down = (sum(sign * (row["price"] - row["current_price"]) > 0 for row in rows) for sign in (1, -1))
+    prices = f"Raise {counted(up, 'price')}, lower {down:,} and keep {len(rows) - up - down:,}."
+    return (
+        f"{prices if up or down else 'Keep every price.'} Order {counted(sum(row['order'] for row in rows), 'unit')} "
+        f"in all, for {sum(row['order'] > 0 for row in rows):,} of the {len(plan.rows):,} series."
+    )
+
+
+def _first_rows(plan: "Plan", most: int) -> Document:
+    rows = _advised(plan)
+    if len(rows) <= most:
+        return [_table(plan, rows)] if rows else []
+    rows.sort(key=lambda row: (-(row["gain_over_current_price"] or 0), -row["expected_profit"]))
+    large = sum(abs(row["price"] / row["current_price"] - 1) > LARGE_CHANGE for row in rows)
+    caution = f"{large:,} of the changes exceed {LARGE_CHANGE:.0%}; --max-change limits them. " if large else ""
+    return [f"{caution}The {most} series that matter most:", _table(plan, rows[:most])]
+
+
+def _table(plan: "Plan", rows: list[Row]) -> Table:
+    cells = [
+        [
+            ", ".join(row[name] for name in plan.by) or "all",
+            figure(row["current_price"]),
+            figure(row["price"]),
+            units(row["order"]),
+            figure(row["expected_profit"]),
+        ]
+        for row in rows
+    ]
+    notes = [" ".join(row["warnings"]) for row in rows]
+    return Table([", ".join(plan.by) or "series", "price now", "charge", "order", "profit"], cells, notes=notes)
+
+
+def _statuses(plan: "Plan") -> Table:
+    rows = [[status, MEANINGS[status], f"{count:,}"] for status, count in plan.counts.items() if count]
+    return Table(["status", "meaning", "series"], rows, 2)
+
+
+def _totals(plan: "Plan") -> dict[str, float]:
+    def total(column: str) -> float:
+        return sum(row[column] or 0 for row in _advised(plan))
+
+    profit = total("expected_profit")
+    return {
+        "current prices": profit - total("gain_over_current_price"),
+        "best fixed prices": profit - total("gain_over_fixed_price"),
+        "this plan": profit,
+    }
+
+
+def _earnings(plan: "Plan") -> Document:
+    if not _advised(plan):
+        return ["There is nothing to compare."]
+    totals, keys = _totals(plan), plan._template.keys
+    rows = [[name, figure(total), figure(totals["this plan"] - total)] for name, total in totals.items()]
+    return [
+        Table(["policy", "profit", "the plan's gain"], rows),
+        f"Each figure is the profit {span(keys['periods'], keys['discount'])}, with the best orders under each "
+        "policy. The plan "
+        f"throws away {counted(round(sum(row['expected_waste'] for row in _advised(plan)), 1), 'unit')}. "
+        "These gains are the model's estimates, not measurements.",
+    ]
+
+
+def _grounds(plan: "Plan") -> list[str]:
+    length = plan.period_days and counted(plan.period_days, "day")
+    days = f" A period is {length}, and the sales end on {plan.last_date}." if length else ""
+    resumed = f" {plan.resumed:,} series were kept from an interrupted run." if plan.resumed else ""
+    noted = sum(bool(row["warnings"]) for row in plan.rows)
+    return [f"Model {plan.model}, in {plan.seconds:.3g} s.{days}{resumed} {noted:,} series have warnings of their own."]
+
+
+def plan_drawing(plan: "Plan") -> "Drawing":
+    from ..drawing import Drawing
+
+    return Drawing(3, partial(_draw, plan))
+
+
+def _draw(plan: "Plan", panels: list[Any]) -> None:
+    rows, totals = _advised(plan), _totals(plan)
+    changes = [100 * (row["price"] / row["current_price"] - 1) for row in rows]
+    low, high = min(*changes, -5, 0), max(*changes, 5, 0)
+    width = (high - low) / 20
+    panels[0].hist(changes, width * (np.arange(np.floor(low / width), np.ceil(high / width) + 2) - 0.5))
+    panels[0].set(title="Changes of price", xlabel="change, %", ylabel="series")
+    known = [row for row in rows if row["elasticity"] is not None]
+    bins = np.histogram_bin_edges([row["elasticity"] for row in known], 20)
+    below = np.zeros(len(bins) - 1)
+    for status, label in (("ok", "price advised"), ("price-kept", "price kept")):
+        counts = np.histogram([row["elasticity"] for row in known if row["status"] == status], bins)[0]
+        panels[1].bar(bins[:-1], counts, np.diff(bins), below, align="edge", label=label)
+        below = below + counts
+    panels[1].set(
+        title="How sales answer to price", xlabel="elasticity", ylabel="series", ylim=(0, 1.1 * below.max() or 1)
+    )
+    for panel in panels[:2]:
+        panel.yaxis.get_major_locator().set_params(integer=True)
+    bars = panels[2].bar([name.replace(" prices", "\nprices") for name in totals], list(totals.values()))
+    panels[2].bar_label(bars, map(figure, totals.values()), fontsize="small")
+    panels[2].set(title="Estimated profit", xlabel="policy", ylabel="profit")
+    panels[2].margins(y=0.12)

@@ -1,0 +1,97 @@
+"""A sales table as many series: one for each combination of the columns that tell items apart."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...models import limits
+from ...models.errors import InputError, TooLargeError
+from ...models.spec import Array
+from .history import Layout, covariate_column, period_days, read_history
+from .table import NOT_CHOSEN, SalesTable
+
+Label = tuple[str, ...]
+LATEST_PERIODS = 1_100  # three years of days; older sales say little about today's
+
+
+class Series(NamedTuple):
+    """One item's history, oldest first. Days count from 1970; with no dates, each row is a day, and the last is 0."""
+
+    days: Array
+    prices: Array
+    units: Array
+    costs: Array  # NaN where unknown
+    sold_out: Array
+    covariates: Array
+    today: int  # the last day in the whole table
+    period_days: float
+    has_dates: bool
+    rows_dropped: int
+
+
+class Catalogue:
+    """`labels` holds each series' values in the columns `by`, in natural order."""
+
+    def __init__(self, table: SalesTable, layout: Layout) -> None:
+        if not layout.by:  # then whatever is plainly a store or an item tells series apart
+            usual = [table.header.usual(role) for role in ("store", "item")]
+            layout = replace(
+                layout, by=[str(table.header.names[position]) for position in usual if position is not None]
+            )
+        history = read_history(table, layout, needs_dates=table.header.usual("date") is not None or bool(layout.date))
+        if history.attrs.get("is_till_lines"):
+            raise InputError("the rows are till lines, many to a day. Add them up with --per day")
+        history = history.assign(item=history.get("item", 0))
+        positions = [table.header.named("by", name) for name in layout.by]
+        self.by, self.columns = [table.header.names[position] for position in positions], history.attrs["columns"]
+        codes, labels = table.combinations(positions)
+        is_chosen = ~table.was_dropped(NOT_CHOSEN)
+        self._rows = history.groupby("item").indices
+        # A footnote has no label and no sales, and is no series.
+        chosen = [code for code in np.unique(codes[is_chosen]).tolist() if any(labels[code]) or code in self._rows]
+        if len(chosen) > limits.SERIES:
+            raise TooLargeError(
+                f"--by: gives {len(chosen):,} series, and a plan takes {limits.SERIES:,}. Plan a part with --where"
+            )
+        self._codes = sorted(chosen, key=lambda code: [_naturally(text) for text in labels[code]])
+        self.labels: list[Label] = [labels[code] for code in self._codes]
+        self._dropped = np.bincount(codes[is_chosen & ~table.is_kept], minlength=len(labels))
+        self._arrays = {name: column.to_numpy() for name, column in history.items()}
+        self._covariates = history[[covariate_column(name) for name in layout.covariates]].to_numpy(float)
+        self.last_date = history["date"].max() if "date" in history else None
+        self.period_days = 1.0 if self.last_date is None else period_days(history["date"])
+
+    def groups(self) -> list[Any]:
+        """Each series' latest value of the group column."""
+        return [self._arrays["group"][self._rows[code][-1]] if code in self._rows else None for code in self._codes]
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def __iter__(self) -> Iterator[Series]:
+        has_dates, arrays = self.last_date is not None, self._arrays
+        days = arrays["date"].astype("datetime64[D]").astype(np.int64) if has_dates else np.zeros(1, np.int64)
+        today = int(days.max())
+        for code in self._codes:
+            rows = self._rows.get(code, np.zeros(0, int))[-LATEST_PERIODS:]
+            yield Series(
+                days[rows] if has_dates else np.arange(1 - len(rows), 1),
+                arrays["price"][rows].astype(float),
+                arrays["units"][rows].astype(float),
+                arrays["cost"][rows].astype(float) if "cost" in arrays else np.full(len(rows), np.nan),
+                arrays["sold_out"][rows].astype(bool) if "sold_out" in arrays else np.zeros(len(rows), bool),
+                self._covariates[rows],
+                today,
+                self.period_days,
+                has_dates,
+                int(self._dropped[code]),
+            )
+
+
+def _naturally(text: str) -> list[Any]:
+    """So that store 9 comes before store 10."""
+    parts = re.split(r"([0-9]{1,30})", text.casefold())
+    return [int(part) if position % 2 else part for position, part in enumerate(parts)]

@@ -1,0 +1,89 @@
+"""A stock file: what each series has on its shelf, on order and owed."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ...models.errors import InputError
+from .catalogue import Label
+from .cells import text_of
+from .headers import plain
+from .table import SalesTable
+
+LOT = re.compile(r"(stock|on order) ?(\d{1,3})")
+
+
+@dataclass
+class Shelf:
+    """`stock` is by periods left, and `on_order` by period of arrival, each from 1. `fault` spoils only its series."""
+
+    stock: dict[int, float] = field(default_factory=lambda: defaultdict(float))
+    on_order: dict[int, float] = field(default_factory=lambda: defaultdict(float))
+    backlog: float = 0.0
+    fault: str = ""
+
+
+def read_shelves(table: SalesTable, by: Sequence[str], lifetime: int | None) -> dict[Label, Shelf]:
+    """Either a column a lot, or a row a lot with its `age`. Rows of one series add up."""
+    header = table.header
+    if not header.line:
+        raise InputError(f"there is no header row. Add one, with {', '.join(by)}, then age and stock")
+    keys = [header.named("by", name) for name in by]
+    names = {position: plain(name) for position, name in enumerate(header.names) if position not in keys}
+    lots = {position: (found[1], int(found[2])) for position, name in names.items() if (found := LOT.fullmatch(name))}
+    lots |= {position: (name, 1) for position, name in names.items() if name in ("on order", "backlog")}
+    age = next((position for position, name in names.items() if name == "age"), None)
+    total = None if any(kind == "stock" for kind, _ in lots.values()) else _total_column(table, age, lifetime)
+    table.load([*keys, *lots, *(position for position in (age, total) if position is not None)])
+
+    codes, labels = table.combinations(keys)
+    shelves = {key_of(label): Shelf() for label in labels}
+    of_row = [shelves[key_of(labels[code])] for code in codes]
+
+    def amounts(position: int) -> Any:
+        numbers = np.where(table.texts(position) == "", 0.0, table.numbers(position))
+        for row in np.flatnonzero(~(numbers >= 0)):
+            of_row[row].fault = (
+                f"Line {table.lines[row]} of the stock file has '{table.texts(position)[row][:20]}' as its "
+                f"{header.names[position]}; give a number, 0 or more."
+            )
+        return np.where(numbers >= 0, numbers, 0.0).tolist()
+
+    for position, (kind, index) in lots.items():
+        for shelf, amount in zip(of_row, amounts(position), strict=True):
+            if kind == "backlog":
+                shelf.backlog += amount
+            else:
+                (shelf.stock if kind == "stock" else shelf.on_order)[index] += amount
+    if total is not None:
+        ages = [1.0] * len(of_row) if age is None else amounts(age)
+        for shelf, amount, periods in zip(of_row, amounts(total), ages, strict=True):
+            shelf.stock[1 if lifetime is None else lifetime - int(np.ceil(periods))] += amount
+    if broken := table.dropped.get("the wrong number of fields"):
+        raise InputError(f"line {broken['lines'][0]} has the wrong number of fields, so its stock is unknown. Mend it")
+    return shelves
+
+
+def _total_column(table: SalesTable, age: int | None, lifetime: int | None) -> int:
+    found = [position for role in ("stock", "units") if (position := table.header.usual(role)) is not None]
+    if not found:
+        raise InputError(
+            "no column looks like the stock. Give the columns age and stock, or stock_1, stock_2 and so on, "
+            f"oldest first. The columns are: {', '.join(table.header.names[:40])}"
+        )
+    if age is None and (lifetime or 0) > 2:
+        raise InputError(
+            "the stock has no ages. Add a column age, with a row for each; or give stock_1 (which expires this "
+            f"period) to stock_{(lifetime or 0) - 1}"
+        )
+    return found[0]
+
+
+def key_of(label: Label) -> Label:
+    """For matching two files' labels, when a spreadsheet may have stripped one's leading zeros or quoted it."""
+    texts = (text_of(text).removeprefix("'") for text in label)
+    return tuple(text.lstrip("0") or "0" if text.isdecimal() else text for text in texts)

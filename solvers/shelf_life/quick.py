@@ -1,0 +1,61 @@
+"""A grid on which one of a catalogue's thousands of items solves in a moment."""
+
+import numpy as np
+
+from ...models.shelf_life import ShelfLife, is_multiple
+from . import menu, sizing
+
+# Operations a period: for a grid as fine as can be had cheaply, and for the coarsest that will do.
+CHEAP_WORK, MOST_WORK = 2e5, 3e7
+FINEST, FINE, COARSEST = 200, 20, 8  # steps to a period's mean demand
+ROUND = [digit * 10.0**power for power in range(-4, 13) for digit in (1, 2, 5)]
+
+
+def made_quick(problem: ShelfLife, is_whole: bool) -> tuple[ShelfLife, list[str]]:
+    """Past some lifetime no step will do. Shortening it then errs towards less stock, and seldom by much."""
+    rough = sizing.survey(problem)
+    curve, allowed_prices = menu.offer(problem, 1)
+    # Where demand is very uncertain, the price charged may be well above the survey's.
+    demand = min(rough.demand, float(np.median(curve.mean.levels(allowed_prices.sample(9)))))
+    steps = [problem.step] if problem.grid.step else _steps(problem, demand, is_whole)
+    shortest = problem.lifetime if problem.lifetime_probs else min(problem.lifetime, 2)
+    # No grid holds more lots than this.
+    for lifetime in range(max(min(problem.lifetime, 16), shortest), shortest - 1, -1):
+        shortened = _with_lifetime(problem, lifetime)
+        for step in steps:
+            found = _with_step(shortened, step)
+            allowed = CHEAP_WORK if step * FINE < demand and step < steps[-1] else MOST_WORK
+            if sizing.is_within(found, sizing.lay_out(found, rough), rough, allowed):
+                break
+        else:
+            if lifetime > shortest:
+                continue
+        note = f"It was planned as if it kept for only {lifetime} periods, which errs towards less stock."
+        return found, [note] * (lifetime < problem.lifetime)
+    raise AssertionError("the shortest lifetime is always taken")
+
+
+def _steps(problem: ShelfLife, demand: float, is_whole: bool) -> list[float]:
+    """From the finest. Each divides a case, or is a whole number of them."""
+    pack = problem.case_pack
+    steps = [step for step in ROUND if step >= 1 or not is_whole]
+    if pack is not None:
+        parts = {pack / count for count in (2, 3, 4, 6)} | set(steps)
+        parts = {step for step in parts if is_multiple(pack, step) and (is_multiple(step, 1) or not is_whole)}
+        steps = sorted(parts | {pack * count for count in ROUND if count >= 1})
+    size = min(demand, problem.max_order or demand)
+    fitting = [step for step in steps if size / FINEST <= step <= size / COARSEST]
+    return fitting or [max([steps[0], *(step for step in steps if step <= size / COARSEST)])]
+
+
+def _with_step(problem: ShelfLife, step: float) -> ShelfLife:
+    pack = problem.case_pack and max(problem.case_pack, step)
+    return problem.replace(case_pack=pack, grid={**problem.grid.to_dict(), "step": step})
+
+
+def _with_lifetime(problem: ShelfLife, lifetime: int) -> ShelfLife:
+    if lifetime == problem.lifetime:
+        return problem
+    stock = problem.start.stock
+    stock = (*stock[: lifetime - 2], sum(stock[lifetime - 2 :])) if any(stock) else ()
+    return problem.replace(lifetime=lifetime, start={**problem.start.to_dict(), "stock": stock})
