@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 import sellby
-from timing import report, seconds
+from timing import at_every_state, report, seconds
 
 THESIS = [
     {"quality": 14, "stock": 4, "ladder": [16, 15, 14, 13, 12]},
@@ -33,23 +33,19 @@ def decide(problem: sellby.Problem, **options: object) -> sellby.StageResult:
 
 
 def run() -> None:
-    report("assortment: a native rolling decision, 6 products of 8 rungs", seconds(partial(decide, larger(6))), 1)
+    six, twelve = (decide(larger(count), solver="highs", time_limit=60) for count in (6, 12))
+    native = seconds(partial(decide, larger(6)))
+    report("assortment: a native rolling decision, 6 products of 8 rungs", native, 1, baseline=("highs", six.seconds))
     known = sellby.Assortment(periods=10, demand={"arrivals": 5}, products=THESIS)
-    report("assortment: the optimal policy, 3 products of 5 rungs", seconds(partial(sellby.solve, known)), 1)
+    optimal = seconds(partial(sellby.solve, known))
+    report("assortment: the optimal policy, 3 products of 5 rungs", optimal, 1, baseline=at_every_state(known, "highs"))
     rolling = known.replace(policy="rolling", demand={"arrivals": 5, "arrivals_variance": 4})
-    report(
-        "assortment: 1,000 simulated seasons of rolling, learning",
-        seconds(partial(sellby.solve(rolling).simulate, 1000)),
-        5,
+    played, held = (
+        seconds(partial(sellby.solve(rolling, policy=policy).simulate, 1000)) for policy in ("rolling", "fixed-price")
     )
-    report("assortment: its opening decision as a MILP", seconds(partial(decide, rolling, solver="highs"), 3), 10)
-    for count in (6, 12):
-        result = decide(larger(count), solver="highs", time_limit=60)
-        report(f"assortment: the MILP for {count} products of 8 rungs, 60 s limit ({result.status})", result.seconds)
-        report("assortment: its gap", 100 * result.gap / result.objective, unit="%")
-        if count == 6:
-            report(
-                "assortment: its distance below native's exact answer",
-                100 * (1 - result.objective / decide(larger(count)).objective),
-                unit="%",
-            )
+    report("assortment: 1,000 simulated seasons of rolling, learning", played, 5, baseline=("fixed prices", held))
+    milp, native = (seconds(partial(decide, rolling, solver=solver), 3) for solver in ("highs", "native"))
+    report("assortment: its opening decision as a MILP", milp, 10, baseline=("native", native))
+    report("assortment: the MILP for 12 products of 8 rungs", twelve.seconds, 60, baseline=("6 products", six.seconds))
+    gaps = [100 * result.gap / result.objective for result in (twelve, six)]
+    report("assortment: its gap", gaps[0], unit="%", baseline=("6 products", gaps[1]))

@@ -13,8 +13,9 @@ LADDERS = {"base-stock": [3, 3.5, 4, 4.5, 5], "fresh-old": [2.5, 3, 3.5, 4, 4.5]
 def run() -> None:
     for model, grid in GRIDS.items():
         problem = sellby.example(model).replace(periods=52, grid=grid)
-        states = sellby.solve(problem).evidence["states"]
-        report(f"{model}: 52 periods by {states} states, native", seconds(partial(sellby.solve, problem)), 0.2)
+        states, native = sellby.solve(problem).evidence["states"], seconds(partial(sellby.solve, problem))
+        explicit = "clarabel", sellby.solve(problem, "clarabel", progress=False).seconds
+        report(f"{model}: 52 periods by {states} states, native", native, 0.2, baseline=explicit)
         ranged = problem.replace(periods=3)
         cases = {"ipopt": ranged, "clarabel": ranged, "highs": ranged.replace(price={"ladder": LADDERS[model]})}
         for solver, case in cases.items():
@@ -22,4 +23,6 @@ def run() -> None:
                 sellby.stage(case, solver=solver).solve()
                 solution = sellby.solve(case, solver, progress=False)
                 name = f"{model}: a state, {solver}{' on 5 rungs' * (solver == 'highs')}"
-                report(name, 1000 * solution.seconds / solution.evidence["stages_solved"], 25, "ms")
+                each = 1000 / solution.evidence["stages_solved"]
+                baseline = "native", each * seconds(partial(sellby.solve, case))
+                report(name, each * solution.seconds, 25, "ms", baseline=baseline)

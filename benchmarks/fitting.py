@@ -27,9 +27,14 @@ def write(path: Path, rows: int, covariates: int = 0) -> None:
     pd.DataFrame(columns | {f"x{i}": effects[:, i].round(4) for i in range(covariates)}).to_csv(path, index=False)
 
 
-def time_and_memory(path: Path) -> tuple[float, float]:
-    fit = sellby.fit
-    return seconds(partial(fit, path), 1, warm=False), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+def log_log(path: Path) -> None:
+    sales = pd.read_csv(path, parse_dates=["date"])
+    np.polyfit(np.log(sales["price"]), np.log1p(sales["units"]), 1)
+
+
+def time_and_memory(path: Path, is_plain: bool) -> tuple[float, float]:
+    work = partial(log_log if is_plain else sellby.fit, path)
+    return seconds(work, 1, warm=False), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
 def run() -> None:
@@ -40,9 +45,13 @@ def run() -> None:
         path = Path(folder, "sales.csv")
         write(path, 9649, 8)
         constrained = partial(sellby.fit, path, group="zone", covariates=[f"x{i}" for i in range(8)], constrained=True)
-        report("fit: 9,649 rows, 15 groups, 8 covariates, constrained", seconds(constrained), 1)
-        for rows in (100_000, 1_000_000):
+        free = "with no conditions", seconds(partial(constrained, constrained=False))
+        report("fit: 9,649 rows, 15 groups, 8 covariates, constrained", seconds(constrained), 1, baseline=free)
+        plain = "read_csv and a log-log line"
+        for rows, target in ((100_000, None), (1_000_000, 15)):
             pool.submit(write, path, rows).result()
-            taken, peak = pool.submit(time_and_memory, path).result()
-            report(f"fit: reading and fitting {rows:,} rows", taken, 15 if rows > 100_000 else None)
-        report("fit: its peak memory", peak, 1000, "MB")
+            (taken, peak), (least, lowest) = (
+                pool.submit(time_and_memory, path, each).result() for each in (False, True)
+            )
+            report(f"fit: reading and fitting {rows:,} rows", taken, target, baseline=(plain, least))
+        report("fit: its peak memory", peak, 1000, "MB", baseline=(plain, lowest))

@@ -1,11 +1,11 @@
-"""Prints every benchmark beside its target. `python benchmarks/run.py season` runs one group."""
+"""Prints every benchmark beside its target and a baseline. `python benchmarks/run.py season` runs one group."""
 
 import importlib
 import os
 import platform
 import sys
 
-GROUPS = ("start_up", "continuous_stock", "shelf_life", "season", "assortment", "fitting", "planning")
+GROUPS = ("start_up", "continuous_stock", "shelf_life", "season", "assortment", "fitting", "planning", "reproduction")
 
 if __name__ == "__main__":
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")

@@ -5,28 +5,39 @@ import resource
 import time
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from unittest import mock
 
 import numpy as np
 import sellby
 from scipy import sparse
 from sellby.reproduction.chen_pang_pan import ROWS, instance
-from timing import report, seconds
+from timing import at_every_state, report, seconds
 
 
 def base_case(lifetime: int) -> sellby.Problem:
     return instance(1).replace(lifetime=lifetime)
 
 
-def time_and_memory(lifetime: int) -> tuple[float, float, int]:
-    """Run in a process of its own, so that the peak is this solve's."""
+def time_and_memory(lifetime: int) -> tuple[float, float, float, dict]:
+    """Run in a process of its own, so that the peaks, before and after, are this solve's."""
+
+    def peak() -> float:
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+
     sellby.solve(base_case(3), progress=False)
-    solutions = []
-    taken = seconds(
-        lambda: solutions.append(sellby.solve(base_case(lifetime), progress=False).evidence),
-        3 if lifetime < 5 else 1,
-        warm=False,
+    before, found = peak(), []
+    solve = partial(sellby.solve, base_case(lifetime), progress=False)
+    taken = seconds(lambda: found.append(solve().evidence), 5 if lifetime < 5 else 1, warm=False)
+    return taken, before, peak(), found[0]
+
+
+def against_highs(name: str, problem: sellby.Problem, target: float | None = None) -> None:
+    report(
+        f"shelf-life: {name}",
+        seconds(partial(sellby.solve, problem)),
+        target,
+        baseline=at_every_state(problem, "highs"),
     )
-    return taken, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, solutions[0]["states"]
 
 
 def with_quantecon(problem: sellby.Problem, top: int) -> float:
@@ -66,15 +77,19 @@ def with_quantecon(problem: sellby.Problem, top: int) -> float:
 def run() -> None:
     for lifetime, target, megabytes in ((4, 1, 400), (5, 60, 2000)):
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            taken, peak, states = pool.submit(time_and_memory, lifetime).result()
-        report(f"shelf-life: lifetime {lifetime}, {states:,} states", taken, target)
-        report(f"shelf-life: lifetime {lifetime}, peak memory", peak, megabytes, "MB")
-    table = [instance(row) for row in ROWS]
-    report(
-        "shelf-life: the 33 optimal values of Table EC.1",
-        seconds(lambda: [sellby.solve(problem) for problem in table], 1),
-        15,
-    )
+            taken, before, peak, evidence = pool.submit(time_and_memory, lifetime).result()
+        # The explicit stage is the same size at either lifetime, and building the longer one would solve it again.
+        baseline = at_every_state(base_case(4), "highs", evidence)
+        report(f"shelf-life: lifetime {lifetime}, {evidence['states']:,} states", taken, target, baseline=baseline)
+        report(f"shelf-life: lifetime {lifetime}, peak memory", peak, megabytes, "MB", baseline=("lifetime 3", before))
+
+    def table() -> None:
+        for row in ROWS:
+            sellby.solve(instance(row), progress=False)
+
+    with mock.patch("numba.config.NUMBA_NUM_THREADS", 1):
+        one_core = "one core", seconds(table, 1, warm=False)
+    report("shelf-life: the 33 optimal values of Table EC.1", seconds(table, 1, warm=False), 15, baseline=one_core)
 
     discounted = base_case(2).replace(discount=0.95)
     ours = sellby.solve(discounted)
@@ -82,9 +97,9 @@ def run() -> None:
     if abs(theirs() / ours.value - 1) > 1e-7:
         raise SystemExit(f"QuantEcon finds {theirs()}, and sellby {ours.value}")
     our_time, their_time = seconds(partial(sellby.solve, discounted), 21), seconds(theirs, 3)
-    report("shelf-life: lifetime 2, discounted", 1000 * our_time, unit="ms")
-    report("shelf-life: the same with QuantEcon, on the same grid", their_time)
-    report("shelf-life: times faster than QuantEcon", their_time / our_time, 200, "x", at_least=True)
+    ratio = their_time / our_time
+    report("shelf-life: lifetime 2, discounted", our_time, baseline=("QuantEcon, on the same grid", their_time))
+    report("shelf-life: times faster than QuantEcon", ratio, 200, "x", at_least=True)
 
     de_moor = sellby.ShelfLife(
         lifetime=4,
@@ -97,21 +112,18 @@ def run() -> None:
         price={"fixed": 0},
         costs={"unit": 3, "holding": 1, "shortage": 5, "disposal": 7},
     )
-    report("shelf-life: the setting of De Moor et al., lifetime 4", seconds(partial(sellby.solve, de_moor)), 0.3)
-    milk = sellby.example("shelf-life")
-    report("shelf-life: a grocer's item (the example)", seconds(partial(sellby.solve, milk)), 1)
-    report("shelf-life: the same under LIFO", seconds(partial(sellby.solve, milk.replace(issue="lifo"))))
-    for name, changes in {
-        "lost sales": {"unmet": "lost"},
-        "LIFO": {"issue": "lifo"},
-        "lead time 1": {"lead_time": 1, "lifetime": 2},
-    }.items():
-        problem = base_case(3).replace(**changes)
-        report(
-            f"shelf-life: base case, lifetime {problem.lifetime}, {name}", seconds(partial(sellby.solve, problem), 3)
-        )
+    against_highs("the setting of De Moor et al., lifetime 4", de_moor, 0.3)
+    against_highs("a grocer's item (the example)", milk := sellby.example("shelf-life"), 1)
+    against_highs("the same under LIFO", milk.replace(issue="lifo"))
+    against_highs("base case, lifetime 3, lost sales", base_case(3).replace(unmet="lost"))
+    against_highs("base case, lifetime 3, LIFO", base_case(3).replace(issue="lifo"))
+    against_highs("base case, lifetime 2, lead time 1", base_case(2).replace(lead_time=1))
+    by_rule = (
+        "solving it by h1",
+        seconds(partial(sellby.solve, base_case(9), policy="h1", progress=False), 1, warm=False),
+    )
     started = time.perf_counter()
     try:
         sellby.solve(base_case(9))
     except sellby.TooLargeError:
-        report("shelf-life: refusing lifetime 9", time.perf_counter() - started, 2)
+        report("shelf-life: refusing lifetime 9", time.perf_counter() - started, 2, baseline=by_rule)

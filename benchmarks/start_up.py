@@ -12,18 +12,22 @@ from sellby.registry import MODELS
 from timing import report, seconds
 
 
-def command(*arguments: str, **environment: str) -> None:
-    subprocess.run(
-        [sys.executable, "-m", "sellby", *arguments], check=True, capture_output=True, env={**os.environ, **environment}
-    )
+def python(*arguments: str, **environment: str) -> None:
+    subprocess.run([sys.executable, *arguments], check=True, capture_output=True, env={**os.environ, **environment})
 
 
 def run() -> None:
-    report("sellby --help", seconds(partial(command, "--help")), 0.3)
+    bare = "importing typer", seconds(partial(python, "-c", "import typer"))
+    report("sellby --help", seconds(partial(python, "-m", "sellby", "--help")), 0.3, baseline=bare)
+    libraries = (
+        "importing its libraries",
+        seconds(partial(python, "-c", "import numba, pydantic.main, scipy.special, typer")),
+    )
     for model in MODELS:
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "problem.toml")
             path.write_text(example_text(model), encoding="utf-8")
-            solve = partial(command, "solve", str(path), NUMBA_CACHE_DIR=folder)
-            report(f"sellby solve, example {model}: first run, compiling", seconds(solve, 1, warm=False), 20)
-            report(f"sellby solve, example {model}: later runs", seconds(solve), 1.5)
+            solve = partial(python, "-m", "sellby", "solve", str(path), NUMBA_CACHE_DIR=folder)
+            first, later = seconds(solve, 1, warm=False), seconds(solve)
+            report(f"sellby solve, example {model}: first run, compiling", first, 20, baseline=("later runs", later))
+            report(f"sellby solve, example {model}: later runs", later, 1.5, baseline=libraries)

@@ -5,6 +5,8 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+import sellby
+
 
 def seconds(work: Callable[[], Any], repeats: int = 5, warm: bool = True) -> float:
     """The median, after one run that loads the kernels."""
@@ -16,6 +18,13 @@ def seconds(work: Callable[[], Any], repeats: int = 5, warm: bool = True) -> flo
         work()
         times.append(time.perf_counter() - started)
     return statistics.median(times)
+
+
+def at_every_state(problem: sellby.Problem, solver: str, evidence: dict[str, Any] | None = None) -> tuple[str, float]:
+    """A baseline too slow to run whole: the explicit model's time at the opening state, times the stages."""
+    evidence = evidence or sellby.solve(problem, progress=False).evidence
+    stages = evidence["states"] * evidence.get("iterations", problem.last_period)
+    return f"{solver}, scaled from one state", stages * seconds(sellby.stage(problem, solver=solver).solve, 3)
 
 
 def report(

@@ -126,7 +126,7 @@ def test_a_bad_series_gets_a_row_and_stops_nothing(monkeypatch):
 
 def test_stock_by_age_and_by_lot_are_the_same_and_old_stock_is_marked_down():
     sales = catalogue({"007": (20, 3.0), "b": (20, 3.0), "c": (20, 3.0)})
-    by_lot = pd.DataFrame({"item": [7, "b", "c"], "stock_1": [45, 0, -1], "stock_2": [3, 12, 0]})
+    by_lot = pd.DataFrame({"item": [7, "B", "c"], "stock_1": [45, 0, -1], "stock_2": [3, 12, 0]})
     by_age = pd.DataFrame({"item": ["007"] * 3 + ["b", "c"], "age": [2, 2, 1, 1, 2], "stock": [40, 5, 3, 12, -1]})
     empty, (rows, same) = rows_of(sales), (rows_of(sales, stock=stock) for stock in (by_lot, by_age))
     assert rows.drop(columns="warnings").equals(same.drop(columns="warnings"))

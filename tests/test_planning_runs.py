@@ -11,8 +11,7 @@ import time
 import psutil
 import pytest
 import sellby
-from sellby import planning
-from sellby.planning import workers
+from sellby import planning, workers
 from support import catalogue, needs
 
 TEMPLATE = 'model = "shelf-life"\nlifetime = 2\nunmet = "lost"\nperiods = "infinite"\n[costs]\nunit = 1\n'
@@ -97,7 +96,7 @@ def test_a_file_of_the_journals_name_is_left_alone(files, tmp_path):
 
 
 def test_a_task_that_kills_its_process_costs_only_itself():
-    pool = workers.workers_for(20, 2, None)
+    pool = workers.workers_for(True, 2)
     try:
         batches = pool.run(lambda task: os._exit(1) if task == 11 else 2 * task, ((i, i) for i in range(20)))
         results = dict(pair for batch in batches for pair in batch)

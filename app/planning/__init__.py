@@ -12,7 +12,7 @@ from ..arguments import checked, column_names
 from ..data.files import PathLike, require_outputs
 from ..data.sales.catalogue import Catalogue, Series
 from ..data.sales.history import Layout
-from ..data.sales.shelves import Shelf, key_of, read_shelves
+from ..data.sales.shelves import Shelf, loosely, read_shelves
 from ..data.sales.table import opened
 from ..data.tables import require_table_path
 from ..models.errors import InputError
@@ -20,13 +20,14 @@ from ..models.spec import whole
 from ..problems import ProblemLike
 from ..progress import watching
 from ..solvers.settings import Progress
+from ..workers import Died, Workers, workers_for
 from .advice import COLUMNS, Task, advise, skipped
 from .elasticities import Elasticity, own_elasticity, with_borrowing
 from .journal import Journal, digest, journal_path
 from .result import Plan
 from .template import Template, read_template
-from .workers import Died, Workers, workers_for
 
+MANY_SERIES = 60
 DORMANT_DAYS, DORMANT_PERIODS = 28, 8  # by default, the longer of the two
 
 
@@ -79,13 +80,17 @@ def plan(
     warnings += [note.replace("with --stock,", "with --stock-column,") for note in table.warnings()]
     if clashes := [name for name in catalogue.by if name in COLUMNS or catalogue.by.count(name) > 1]:
         raise InputError(f"--by: the plan would have two columns called '{clashes[0]}'. Rename or leave out one")
+    if alike := _lookalikes(catalogue):
+        warnings.append(
+            f"Some series differ only in case or leading zeros, such as {alike[0]}. Each was planned apart."
+        )
     uses_costs = _uses_costs(catalogue, filled, cost, warnings)
     shelves = _shelves(stock, catalogue, filled, warnings, encoding, decimal)
     idle = dormant_after or max(math.ceil(DORMANT_DAYS / catalogue.period_days), DORMANT_PERIODS)
     groups = catalogue.groups() if group else [label[1:][-1:] for label in catalogue.labels]
 
-    journal = Journal(output)
-    with contextlib.closing(workers_for(len(catalogue), jobs, scheduler)) as workers, watching(progress) as report:
+    journal, is_long = Journal(output), len(catalogue) >= MANY_SERIES
+    with contextlib.closing(workers_for(is_long, jobs, scheduler)) as workers, watching(progress) as report:
         run = _Run(workers, journal, len(catalogue), report)
         own = [found and Elasticity(*found) for found in run("Fitting", _fit, catalogue, None)]
         tasks = (
@@ -164,6 +169,15 @@ def _uses_costs(catalogue: Catalogue, template: Template, named: str | None, war
     return column is not None
 
 
+def _lookalikes(catalogue: Catalogue) -> list[str]:
+    first = {loosely(label): label for label in reversed(catalogue.labels)}
+    return [
+        f"'{', '.join(first[loosely(label)])}' and '{', '.join(label)}'"
+        for label in catalogue.labels
+        if first[loosely(label)] != label
+    ]
+
+
 def _shelves(
     stock: Any, catalogue: Catalogue, template: Template, warnings: list[str], encoding: str | None, decimal: str | None
 ) -> list[Shelf | None]:
@@ -173,11 +187,10 @@ def _shelves(
         ):
             warnings.append("Every order is for an empty shelf, with nothing on its way. Give the stock with --stock.")
         return [None] * len(catalogue)
+    key_of: Any = tuple if _lookalikes(catalogue) else loosely
     with opened(stock, encoding, None, decimal, "stock") as table:
-        shelves = read_shelves(table, catalogue.by, template.keys.get("lifetime"))
+        shelves = read_shelves(table, catalogue.by, template.keys.get("lifetime"), key_of)
     keys = [key_of(label) for label in catalogue.labels]
-    if len(set(keys)) < len(keys):
-        raise InputError("--by: two series differ only in leading zeros, so the stock file cannot tell them apart")
     if unknown := [", ".join(key) for key in sorted(shelves.keys() - set(keys))]:
         warnings.append(f"{len(unknown):,} series in the stock file have no sales, such as '{unknown[0]}'.")
     if unlisted := sum(key not in shelves for key in keys):

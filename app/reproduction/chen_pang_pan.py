@@ -1,12 +1,17 @@
 """Tables EC.1 to EC.4 of Chen, Pang and Pan (2014)."""
 
-from collections.abc import Iterable
+import contextlib
+from collections.abc import Sequence
 from typing import Any
 
+from ..models.errors import SolverError
 from ..models.shelf_life import ShelfLife
 from ..solution import Solution, solve
 from ..solvers.settings import Progress
+from ..workers import Died, workers_for
 from .exhibit import Exhibit, exhibit
+
+Figures = dict[str, float]
 
 # Each lifetime repeats these eleven rows.
 VARIATIONS: list[dict[str, float]] = [
@@ -63,46 +68,59 @@ def _loss(best: Solution, other: Solution) -> float:
     return 100 * (1 - other.value / best.value)
 
 
-def exhibits(progress: Progress, rows: Iterable[int] = ROWS) -> list[Exhibit]:
-    profits, disposals, finite, costs = {}, {}, {}, {}
-    for row in rows:
-        progress("Chen, Pang and Pan", (row - 1) / len(ROWS))
-        best, fixed, h1, h2 = long_run = _solved(instance(row), *ShelfLife.POLICIES)
-        profits[row] = {
-            "value": best.value,
-            "fp_loss": _loss(best, fixed),
-            "fp_demand": round(fixed.decision.expected_demand),
+def _long_run(row: int) -> tuple[Figures, Figures]:
+    """Its row of EC.1, and of EC.2."""
+    best, fixed, h1, h2 = solutions = _solved(instance(row), *ShelfLife.POLICIES)
+    profits = {"value": best.value, "fp_loss": _loss(best, fixed), "fp_demand": round(fixed.decision.expected_demand)}
+    for rule in (h1, h2):
+        found = {
+            "loss": _loss(best, rule),
+            "demand": round(rule.decision.expected_demand),
+            "level": rule.decision.order,
         }
-        for rule in (h1, h2):
-            found = {
-                "loss": _loss(best, rule),
-                "demand": round(rule.decision.expected_demand),
-                "level": rule.decision.order,
-            }
-            profits[row] |= {f"{rule.policy}_{key}": number for key, number in found.items()}
-        disposals[row] = {
-            f"{prefix}disposal{suffix}": each.figures["disposal_cost"] * factor
-            for prefix, each in zip(("", "fp_", "h1_", "h2_"), long_run, strict=True)
-            for suffix, factor in (("", 1), ("_share", 100 / each.value))
-        }
-        best, fixed, h1 = _solved(instance(row, 0.1), "optimal", "fixed-price", "h1")
-        finite[row] = {"value": best.value, "disposal": best.figures["disposal_cost"]}
-        for prefix, other in (("fp", fixed), ("h1", h1)):
-            finite[row] |= {f"{prefix}_loss": _loss(best, other), f"{prefix}_disposal": other.figures["disposal_cost"]}
-        for name, slope in (("gentle", 0.05), ("flat", 0.0)):
-            finite[row][f"fp_loss_{name}"] = _loss(*_solved(instance(row, slope), "optimal", "fixed-price"))
-        noise = instance(row).to_dict()["demand"]["noise"]
-        best, *rules = _solved(
-            instance(row).replace(demand={"curve": 54, "noise": noise}, price={"fixed": 0}), "optimal", "h1", "h2"
-        )
-        costs[row] = {"cost": -best.value, "disposal": best.figures["disposal_cost"]}
-        for rule in rules:
-            found = {
-                "excess": -_loss(best, rule),
-                "disposal": rule.figures["disposal_cost"],
-                "level": rule.decision.order,
-            }
-            costs[row] |= {f"{rule.policy}_{key}": number for key, number in found.items()}
+        profits |= {f"{rule.policy}_{key}": number for key, number in found.items()}
+    return profits, {
+        f"{prefix}disposal{suffix}": each.figures["disposal_cost"] * factor
+        for prefix, each in zip(("", "fp_", "h1_", "h2_"), solutions, strict=True)
+        for suffix, factor in (("", 1), ("_share", 100 / each.value))
+    }
+
+
+def _falling_market(row: int) -> Figures:
+    best, fixed, h1 = _solved(instance(row, 0.1), "optimal", "fixed-price", "h1")
+    figures = {"value": best.value, "disposal": best.figures["disposal_cost"]}
+    for prefix, other in (("fp", fixed), ("h1", h1)):
+        figures |= {f"{prefix}_loss": _loss(best, other), f"{prefix}_disposal": other.figures["disposal_cost"]}
+    for name, slope in (("gentle", 0.05), ("flat", 0.0)):
+        figures[f"fp_loss_{name}"] = _loss(*_solved(instance(row, slope), "optimal", "fixed-price"))
+    return figures
+
+
+def _without_pricing(row: int) -> Figures:
+    noise = instance(row).to_dict()["demand"]["noise"]
+    problem = instance(row).replace(demand={"curve": 54, "noise": noise}, price={"fixed": 0})
+    best, *rules = _solved(problem, "optimal", "h1", "h2")
+    figures = {"cost": -best.value, "disposal": best.figures["disposal_cost"]}
+    for rule in rules:
+        found = {"excess": -_loss(best, rule), "disposal": rule.figures["disposal_cost"], "level": rule.decision.order}
+        figures |= {f"{rule.policy}_{key}": number for key, number in found.items()}
+    return figures
+
+
+def _in_each_table(row: int) -> tuple[Figures, ...]:
+    return *_long_run(row), _falling_market(row), _without_pricing(row)
+
+
+def exhibits(progress: Progress, rows: Sequence[int] = ROWS) -> list[Exhibit]:
+    found: dict[int, Any] = {}
+    with contextlib.closing(workers_for(is_long=len(rows) > 3)) as workers:
+        # The longest come first, so that no core is left with one at the end.
+        for done in workers.run(_in_each_table, ((row, row) for row in reversed(rows)), size=1):
+            found.update(done)
+            progress("Chen, Pang and Pan", len(found) / len(rows))
+    if any(isinstance(figures, Died) for figures in found.values()):
+        raise SolverError("A process died while it computed a row, perhaps for want of memory")
+    profits, disposals, finite, costs = ({row: found[row][table] for row in rows} for table in range(4))
     return [
         exhibit(
             "Table EC.1",

@@ -59,7 +59,7 @@ class Header:
         filled = [(line, row, [cell for cell in row if text_of(cell)]) for line, row in rows]
         width = Counter(len(row) for _, row, cells in filled if len(cells) > 1).most_common(1)
         if not width:
-            raise InputError("there is no table with two columns or more. It needs at least a price and units sold")
+            raise InputError("there is no table with two columns or more. Check that it is the right file")
         usual = Counter(len(cells) for _, _, cells in filled if len(cells) > 1).most_common(1)[0][0]
         found = cls([""] * width[0][0], 0)
         for line, row, cells in filled:

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -27,7 +27,9 @@ class Shelf:
     fault: str = ""
 
 
-def read_shelves(table: SalesTable, by: Sequence[str], lifetime: int | None) -> dict[Label, Shelf]:
+def read_shelves(
+    table: SalesTable, by: Sequence[str], lifetime: int | None, key_of: Callable[[Label], Label]
+) -> dict[Label, Shelf]:
     """Either a column a lot, or a row a lot with its `age`. Rows of one series add up."""
     header = table.header
     if not header.line:
@@ -83,7 +85,7 @@ def _total_column(table: SalesTable, age: int | None, lifetime: int | None) -> i
     return found[0]
 
 
-def key_of(label: Label) -> Label:
-    """For matching two files' labels, when a spreadsheet may have stripped one's leading zeros or quoted it."""
-    texts = (text_of(text).removeprefix("'") for text in label)
+def loosely(label: Label) -> Label:
+    """For matching two files' labels, of which one may have lost its case or its leading zeros, or been quoted."""
+    texts = (text_of(text).casefold().strip("'\0") for text in label)
     return tuple(text.lstrip("0") or "0" if text.isdecimal() else text for text in texts)

@@ -87,7 +87,7 @@ class SalesTable:
                     f"there are more than {limits.SALES_ROWS:,} rows. Split the file, or add it up by day first"
                 )
         if not lines:
-            raise InputError("there are no rows of sales below the header")
+            raise InputError("there are no rows below the header")
         table = np.concatenate([*chunks, *([_shared(chunk)] if chunk else [])])
         return np.array(lines), list(table.T[:-1])
 

@@ -17,7 +17,7 @@ KINDS = {
 }
 IPOPT_HELP = (
     "apt-get install coinor-libipopt-dev liblapack-dev libblas-dev pkg-config g++, then "
-    "pip install 'sellby[ipopt]'; or conda install -c conda-forge cyipopt"
+    "pip install cyipopt; or conda install -c conda-forge cyipopt"
 )
 # Pyomo's plug-ins do not say whether they can take a logarithm, and one that cannot may still answer "optimal".
 NONLINEAR_PLUGINS = ("baron", "bonmin", "conopt", "couenne", "knitro", "ipopt_v2", "appsi_ipopt", "snopt")

@@ -1,28 +1,20 @@
 """The policies of shelf-life."""
 
-from functools import partial
 from typing import Any
 
-import numpy as np
-
-from ...models.errors import InputError
 from ...models.problem import Problem
 from ...models.shelf_life import ShelfLife
 from ...models.spec import Array
-from .. import fixed_price
 from ..engine import Engine
 from ..policy import Policy, Worth
 from ..program import Stage
 from ..settings import Settings
-from . import quick, sizing
+from . import fixed, quick, sizing
 from .heuristics import order_bounds
-from .menu import candidates
 from .program import ShelfLifeProgram
 from .rule_policy import RulePolicy, refusal
 
 RULES = ("h1", "h2")
-EXHAUSTIVE_WORK = 1e8  # up to which every candidate for a fixed price is solved
-COARSER = 3
 
 
 class ShelfLifeEngine(Engine):
@@ -67,35 +59,7 @@ class ShelfLifeEngine(Engine):
         return RulePolicy(problem) if problem.policy in RULES else super().restore(problem, facts, arrays)
 
     def pin_price(self, problem: ShelfLife, settings: Settings) -> ShelfLife:
-        assert problem.price is not None
-        allowed = fixed_price.allowed_throughout(problem.price, problem.distinct_periods)
-        prices = np.concatenate([candidates(problem, period) for period in problem.distinct_periods[:50]])
-        prices = np.unique(np.clip(prices, allowed.low, allowed.high))
-
-        def pinned(price: float, step: float = problem.step) -> ShelfLife:
-            return sizing.with_step(problem, step).replace(price={"fixed": float(price)}, policy="optimal")
-
-        def value(price: float, step: float = problem.step) -> float:
-            try:
-                return self.value_of(pinned(price, step), settings)
-            except InputError:  # a price so low that its stock is too large, or its backlog endless
-                if len(prices) == 1:
-                    raise
-                return -np.inf
-
-        work, stride = self.program(pinned(prices[-1])).work * min(problem.last_period, 10), max(len(prices) // 6, 1)
-        wanted = [*range(0, len(prices), stride), len(prices) - 1]
-        if len(prices) <= 12 or (len(prices) <= 100 and len(prices) * work <= EXHAUSTIVE_WORK):
-            wanted, stride = list(range(len(prices))), 1
-        elif (
-            problem.case_pack is None
-            and problem.max_order is None
-            and sizing.survey(problem).demand > 10 * COARSER * problem.step
-        ):
-            # A coarser grid finds the neighbourhood at a small part of the cost.
-            rough = partial(value, step=COARSER * problem.step)
-            wanted, stride = [fixed_price.best_rung(prices, rough, settings.progress, wanted, stride)], 1
-        return pinned(prices[fixed_price.best_rung(prices, value, settings.progress, wanted, stride)])
+        return fixed.pin_price(problem, settings)
 
 
 def _is_the_papers(problem: ShelfLife) -> bool:

@@ -1,5 +1,6 @@
 """Choosing the step and the extent of the shelf-life grid, and refusing one that is too large."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 
 from ...models.errors import InputError, TooLargeError
 from ...models.shelf_life import ShelfLife, is_multiple
-from ...models.spec import at
+from ...models.spec import Array, at
 from ..kernels.simplex import size_of
 from ..memory import available_bytes, fits, in_words
 from . import menu
@@ -54,9 +55,15 @@ def _survey_period(problem: ShelfLife, period: int) -> tuple[float, float, float
     means, sds = demand.mean.levels(prices), demand.sd(prices)
     likely = int(np.argmax((prices - rates.unit) * means))
     width = (waits * means[likely] + 5 * math.sqrt(waits) * sds[likely] or 1.0) * 1.2 / count
-    probs = np.diff(menu.below(demand, prices, width * (np.arange(count) + 0.5)), prepend=0)
+
+    @functools.cache
+    def probs_in(period: int) -> Array:
+        return np.diff(menu.below(menu.offer(problem, period)[0], prices, width * (np.arange(count) + 0.5)), prepend=0)
+
+    last, life = len(problem.distinct_periods), problem.lead_time + min(problem.lifetime, 12)
+    probs = probs_in(period)
     left = width * menu.left_after(*[probs] * waits)
-    wasted = width * menu.left_after(*[probs] * (problem.lead_time + min(problem.lifetime, 12)))
+    wasted = width * menu.left_after(*(probs_in(min(period + ahead, last)) for ahead in range(life)))
     short = left - width * np.arange(count) + waits * np.maximum(means, left[:, 0])[:, None]
     underage = rates.shortage + (prices - rates.unit) * (problem.unmet == "lost")
     profits = (

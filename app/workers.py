@@ -10,11 +10,11 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
 from typing import Any
 
-from .. import __version__
-from ..models.errors import InputError, SolverError
+from . import __version__
+from .models.errors import InputError, SolverError
 
 BATCH = 8
-WORTH_A_POOL = 60  # tasks; fewer are done before new processes would have loaded
+PROCESS_BYTES = 400e6
 SECONDS_TO_CONNECT, SECONDS_FOR_A_WORKER = 5, 30
 Keyed = list[tuple[Any, Any]]
 
@@ -26,8 +26,10 @@ class Died:
 class Workers:
     """Does the work itself. The subclasses hand it out."""
 
-    def run(self, function: Callable[[Any], Any], tasks: Iterable[tuple[Any, Any]]) -> Iterator[Keyed]:
-        """From (key, task) to lists of (key, result), as they finish."""
+    def run(
+        self, function: Callable[[Any], Any], tasks: Iterable[tuple[Any, Any]], size: int = BATCH
+    ) -> Iterator[Keyed]:
+        """From (key, task) to lists of (key, result), as they finish. A list has at most `size` of them."""
         return (_each(function, [task], __version__) for task in tasks)
 
     def close(self) -> None:
@@ -46,10 +48,12 @@ class _Pool(Workers):
         """Whether a worker died under the task. If so, the pool is ready for more."""
         raise NotImplementedError
 
-    def run(self, function: Callable[[Any], Any], tasks: Iterable[tuple[Any, Any]]) -> Iterator[Keyed]:
+    def run(
+        self, function: Callable[[Any], Any], tasks: Iterable[tuple[Any, Any]], size: int = BATCH
+    ) -> Iterator[Keyed]:
         waiting, out = iter(tasks), dict[Any, Keyed]()
         while True:
-            while len(out) < 3 * self.width and (batch := list(itertools.islice(waiting, BATCH))):
+            while len(out) < 3 * self.width and (batch := list(itertools.islice(waiting, size))):
                 out[self.submit(_each, function, batch, __version__)] = batch
             if not out:
                 return
@@ -104,7 +108,7 @@ class _Cluster(_Pool):
         try:
             from distributed import Client
         except ImportError:
-            raise InputError("--scheduler: needs Dask. Install sellby with its extra [dask]") from None
+            raise InputError("--scheduler: needs Dask. To get it: pip install distributed") from None
         try:
             self._client = Client(address, timeout=SECONDS_TO_CONNECT, set_as_default=False)
         except (OSError, ValueError, TypeError) as error:
@@ -132,14 +136,17 @@ class _Cluster(_Pool):
         self._client.close()
 
 
-def workers_for(tasks: int, jobs: int | None, scheduler: str | None) -> Workers:
+def workers_for(is_long: bool, jobs: int | None = None, scheduler: str | None = None) -> Workers:
+    """Short work is done before new processes would have loaded, so by default it gets none."""
     if scheduler is not None:
         return _Cluster(str(scheduler))
-    if jobs == 1 or (jobs is None and tasks < WORTH_A_POOL):
+    if jobs == 1 or (jobs is None and not is_long):
         return Workers()
     import loky
+    import psutil
 
-    width = min(jobs or loky.cpu_count(), -(-tasks // BATCH))
+    room = int(psutil.virtual_memory().available / PROCESS_BYTES)
+    width = min(jobs or loky.cpu_count(), 4 * loky.cpu_count(), max(room, 1))
     return _Local(width) if width > 1 else Workers()
 
 
