@@ -1,7 +1,6 @@
 """fit, on generated files: one the size and shape of the orange-juice study, and two that are long."""
 
 import multiprocessing
-import resource
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -10,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import sellby
-from timing import report, seconds
+from timing import peak_megabytes, report, seconds
 
 
 def write(path: Path, rows: int, covariates: int = 0) -> None:
@@ -34,7 +33,7 @@ def log_log(path: Path) -> None:
 
 def time_and_memory(path: Path, is_plain: bool) -> tuple[float, float]:
     work = partial(log_log if is_plain else sellby.fit, path)
-    return seconds(work, 1, warm=False), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return seconds(work, 1, warm=False), peak_megabytes()
 
 
 def run() -> None:

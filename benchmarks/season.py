@@ -34,10 +34,10 @@ def run() -> None:
     rng = np.random.default_rng(0)
     stores = [store(rng.uniform(10, 80), rng.uniform(1.5, 4), rng.uniform(70, 140), 100) for _ in range(50)]
     chain = sellby.Season(periods=10, policy="rolling", stores=stores, costs={"transfer": 5})
-    for name, problem, solver in (("any price", chain, smooth), ("6 rungs", chain.replace(price=ladder), "highs")):
-        baseline = solver and (solver, seconds(partial(decide, problem, solver), 1, warm=False))
-        taken = seconds(partial(decide, problem), 3)
-        report(f"season: a rolling decision, 50 stores, 5,000 units, {name}", taken, 2, baseline=baseline)
+    name, on_rungs = "season: a rolling decision, 50 stores, 5,000 units", chain.replace(price=ladder)
+    any_price, rungs, milp = (seconds(partial(decide, *each), 3) for each in ([chain], [on_rungs], [on_rungs, "highs"]))
+    report(f"{name}, any price", any_price, 2, baseline=("6 rungs", rungs))
+    report(f"{name}, 6 rungs", rungs, 2, baseline=("highs", milp))
     whole = seconds(partial(sellby.solve, chain, progress=False), 1, warm=False)
     started = time.perf_counter()
     try:

@@ -1,7 +1,6 @@
 """shelf-life on the base case of Chen, Pang and Pan (2014), exact on the unit grid, and on two other items."""
 
 import multiprocessing
-import resource
 import time
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -11,7 +10,7 @@ import numpy as np
 import sellby
 from scipy import sparse
 from sellby.reproduction.chen_pang_pan import ROWS, instance
-from timing import at_every_state, report, seconds
+from timing import at_every_state, peak_megabytes, report, seconds
 
 
 def base_case(lifetime: int) -> sellby.Problem:
@@ -20,15 +19,11 @@ def base_case(lifetime: int) -> sellby.Problem:
 
 def time_and_memory(lifetime: int) -> tuple[float, float, float, dict]:
     """Run in a process of its own, so that the peaks, before and after, are this solve's."""
-
-    def peak() -> float:
-        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-
     sellby.solve(base_case(3), progress=False)
-    before, found = peak(), []
+    before, found = peak_megabytes(), []
     solve = partial(sellby.solve, base_case(lifetime), progress=False)
     taken = seconds(lambda: found.append(solve().evidence), 5 if lifetime < 5 else 1, warm=False)
-    return taken, before, peak(), found[0]
+    return taken, before, peak_megabytes(), found[0]
 
 
 def against_highs(name: str, problem: sellby.Problem, target: float | None = None) -> None:
@@ -75,11 +70,12 @@ def with_quantecon(problem: sellby.Problem, top: int) -> float:
 
 
 def run() -> None:
+    shorter = 0.0
     for lifetime, target, megabytes in ((4, 1, 400), (5, 60, 2000)):
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
             taken, before, peak, evidence = pool.submit(time_and_memory, lifetime).result()
-        # The explicit stage is the same size at either lifetime, and building the longer one would solve it again.
-        baseline = at_every_state(base_case(4), "highs", evidence)
+        baseline = ("lifetime 4", shorter) if lifetime == 5 else at_every_state(base_case(4), "highs")
+        shorter = taken
         report(f"shelf-life: lifetime {lifetime}, {evidence['states']:,} states", taken, target, baseline=baseline)
         report(f"shelf-life: lifetime {lifetime}, peak memory", peak, megabytes, "MB", baseline=("lifetime 3", before))
 

@@ -1,11 +1,19 @@
 """Measuring, and printing one line a measurement."""
 
+import resource
 import statistics
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 import sellby
+from sellby.solvers.backends.catalogue import find
+from sellby.solvers.explicit import Tally
+from sellby.solvers.settings import Settings
+
+SAMPLED = 20
 
 
 def seconds(work: Callable[[], Any], repeats: int = 5, warm: bool = True) -> float:
@@ -20,11 +28,24 @@ def seconds(work: Callable[[], Any], repeats: int = 5, warm: bool = True) -> flo
     return statistics.median(times)
 
 
-def at_every_state(problem: sellby.Problem, solver: str, evidence: dict[str, Any] | None = None) -> tuple[str, float]:
-    """A baseline too slow to run whole: the explicit model's time at the opening state, times the stages."""
-    evidence = evidence or sellby.solve(problem, progress=False).evidence
-    stages = evidence["states"] * evidence.get("iterations", problem.last_period)
-    return f"{solver}, scaled from one state", stages * seconds(sellby.stage(problem, solver=solver).solve, 3)
+def at_every_state(problem: sellby.Problem, solver: str) -> tuple[str, float]:
+    """A baseline too slow to run whole: the explicit model at a few states, as the recursion calls it, scaled up."""
+    solution, settings = sellby.solve(problem, progress=False), Settings(find(solver))
+    program, tables = solution._policy.program, solution._policy.tables
+    explicit = program.stage(1, tables.values[1]).explicit(settings.solver)
+    explicit.attach(settings)
+    points = program.points()[np.linspace(0, program.size - 1, SAMPLED).astype(int)]
+    each = seconds(lambda: [explicit.answer(point, Tally()) for point in points], 1) / SAMPLED
+    sweeps = solution.evidence.get("iterations", problem.last_period)
+    return f"{solver}, scaled from {SAMPLED} states", each * program.size * sweeps
+
+
+def peak_megabytes() -> float:
+    """Of this process alone. getrusage would count that of the process which started it."""
+    status = Path("/proc/self/status")
+    if not status.exists():
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6  # macOS counts bytes
+    return int(status.read_text().partition("VmHWM:")[2].split()[0]) / 1024
 
 
 def report(

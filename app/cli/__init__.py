@@ -56,7 +56,7 @@ def main() -> None:
     # Stages are tiny, and idle BLAS threads only take memory and time from the kernels.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Importing makes many objects and no garbage, so the collector's passes over them are a fifth of a short run.
-    gc.set_threshold(200_000)
+    gc.set_threshold(700_000)
     atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

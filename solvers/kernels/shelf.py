@@ -121,6 +121,7 @@ def all_decisions(shelf: Shelf, menu: Menu, terms: Terms, state: Array, backlog:
     cases = min(room_for(shelf, state, backlog, shelf.space.total), shelf.most_order) // shelf.pack + 1
     values, most = np.empty((rungs, cases)), np.empty(rungs, np.int64)
     y, drops = np.zeros(len(state), np.int64), np.empty(menu.reach)
+    zero = y[0]  # a bare 0 would have the callee compiled twice
     for count in range(cases):
         node, younger, cost = order_into(shelf, terms, state, backlog, count * shelf.pack, y)
         steps = trace(shelf, terms.outcome, node, menu.reach, drops)
@@ -128,7 +129,7 @@ def all_decisions(shelf: Shelf, menu: Menu, terms: Terms, state: Array, backlog:
         for rung in range(rungs):
             future = (
                 terms.outcome[node]
-                - expected_drop(menu, rung, 0, drops, 0, first)
+                - expected_drop(menu, rung, zero, drops, zero, first)
                 - expected_drop(menu, rung, state[0], drops, first, steps)
             )
             waste = terms.disposal * expiring(shelf, menu, rung, state[0], younger)

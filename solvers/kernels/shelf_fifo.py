@@ -148,7 +148,7 @@ def sweep(
     """Fill this thread's share of the states. The middle entries of a state, x₂ and on, are the first entries of y."""
     space, outcome, pack = shelf.space, terms.outcome, shelf.pack
     root = space.dimensions - 1
-    width = menu.slack.max() + space.total + 1 + LANES
+    width = menu.slack[-1] + space.total + 1 + LANES  # the lowest price has most slack
     most_rows = min(space.cap, shelf.most_order) // pack + 1
     tables = np.empty((root + 1, most_rows, width))  # tables[d] is for the present y with its entries below d emptied
     best, found, ones, rises = np.zeros(width), np.empty(width), np.ones(width), np.empty(most_rows)
@@ -189,13 +189,13 @@ def sweep(
                     for row in range(rows):
                         rises[row] = outcome[nodes[row] + second] - outcome[nodes[row] + second - 1] if second else 0.0
                     _grow(table, rows, held + second, span + room + 1, pack, weights, rises, best, cases)
-                    younger, waits = 0, 0.0
+                    younger, waits = np.int64(0), 0.0  # a bare 0 would have the callee compiled twice
                     for d in range(root):
                         state[d + 1] = y[d] if d else second
                         younger += state[d + 1] if d < shelf.on_hand else 0
                         waits += terms.waits[d] * state[d + 1]
                     count, start = min(room, space.cap) + 1, rank(space, state)
-                    _choose_prices(shelf, menu, terms, first, last, count, younger, best, found, rungs)
+                    _choose_prices(shelf, menu, terms, first, last, count, int(younger), best, found, rungs)
                     for oldest in range(count):
                         rung = rungs[oldest]
                         order = pack * cases[menu.origin[rung] - low + oldest]

@@ -9,7 +9,7 @@ from ..engine import Engine
 from ..policy import Policy, Worth
 from ..program import Stage
 from ..settings import Settings
-from . import fixed, quick, sizing
+from . import fixed, pilot, quick, sizing
 from .heuristics import order_bounds
 from .program import ShelfLifeProgram
 from .rule_policy import RulePolicy, refusal
@@ -19,7 +19,7 @@ RULES = ("h1", "h2")
 
 class ShelfLifeEngine(Engine):
     def program(self, problem: ShelfLife, layout: dict[str, Any] | None = None) -> ShelfLifeProgram:
-        return ShelfLifeProgram(problem, layout)
+        return pilot.program_for(problem) if layout is None else ShelfLifeProgram(problem, layout)
 
     def made_quick(self, problem: ShelfLife, is_whole: bool) -> tuple[Problem, list[str]]:
         return quick.made_quick(problem, is_whole)

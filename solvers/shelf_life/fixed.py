@@ -1,6 +1,5 @@
 """The best single price of shelf-life, where each candidate costs a whole solve."""
 
-import math
 from functools import partial
 from typing import Any
 
@@ -11,14 +10,11 @@ from ...models.shelf_life import ShelfLife
 from .. import fixed_price
 from ..policy import solve_program
 from ..settings import Settings
-from ..simulation import play
-from . import sizing
+from . import pilot, sizing
 from .menu import candidates
 from .program import ShelfLifeProgram
 
 EXHAUSTIVE_WORK = 1e8  # up to which every candidate is solved
-COARSER = 3
-RUNS, PERIODS = 300, 30
 
 
 def pin_price(problem: ShelfLife, settings: Settings) -> ShelfLife:
@@ -32,16 +28,16 @@ def pin_price(problem: ShelfLife, settings: Settings) -> ShelfLife:
     work = ShelfLifeProgram(_pinned(problem, prices[-1])).work * min(problem.last_period, 10)
     stride = max(len(prices) // 6, 1)
     scan = [*range(0, len(prices), stride), len(prices) - 1]
-    is_limited = problem.case_pack is not None or problem.max_order is not None
     if len(prices) <= 12 or (len(prices) <= 100 and len(prices) * work <= EXHAUSTIVE_WORK):
         best = search(partial(_value, problem, settings, None), wanted=range(len(prices)))
-    elif is_limited or sizing.survey(problem).demand <= 10 * COARSER * problem.step:
+    elif not pilot.can_be_coarser(problem, sizing.survey(problem)):
         best = search(partial(_value, problem, settings, None), wanted=scan, stride=stride)
     else:
-        # A coarser grid finds the neighbourhood, and how much stock it needs, at a small part of the cost.
-        coarse = sizing.with_step(problem, COARSER * problem.step)
+        # A coarser grid finds the neighbourhood at a small part of the cost.
+        coarse = sizing.with_step(problem, pilot.COARSER * problem.step)
         near = search(partial(_value, coarse, settings, None), wanted=scan, stride=stride)
-        layout = _snug_layout(_pinned(problem, prices[near]), _pinned(coarse, prices[near]))
+        # One grid serves to rank the prices there. The best is then solved on its own, whose edges are checked.
+        layout = pilot.program_for(_pinned(problem, prices[max(near - 1, 0)])).layout
         best = search(partial(_value, problem, settings, layout), wanted=[near])
     return _pinned(problem, prices[best])
 
@@ -56,16 +52,3 @@ def _value(problem: ShelfLife, settings: Settings, layout: dict[str, Any] | None
         return solve_program(program, settings.quietly, review=layout is None)[1].value
     except InputError:  # a price so low that its stock is too large, or its backlog endless
         return -np.inf
-
-
-def _snug_layout(problem: ShelfLife, coarse: ShelfLife) -> dict[str, Any]:
-    """Enough to rank nearby prices. The one chosen is then solved on a grid whose edges are checked."""
-    policy = solve_program(ShelfLifeProgram(coarse), Settings())[0]
-    path = play(
-        coarse, policy.act, RUNS, np.random.default_rng(0), PERIODS if coarse.is_infinite else coarse.last_period
-    )
-    most = max((coarse.units_held(state) - state["backlog"] + action["order"]).max() for state, action, _, _ in path)
-    total, usual = math.ceil(most / problem.step) + COARSER, sizing.lay_out(problem, sizing.survey(problem))
-    if problem.grid.max_stock is not None:
-        return usual
-    return {"total": total, "cap": total, "backlogs": max(usual["backlogs"], policy.program.layout["backlogs"])}

@@ -39,10 +39,11 @@ def follow(
     policy: Callable[[int], tuple[ShelfStage, Array]],
     settled: float = SETTLED,
     give_up: float = 1.0,
+    watch: Callable[[int, Array], None] = lambda period, chances: None,
 ) -> Course:
     """`policy` gives a period's stage, and its choice at each state.
 
-    Past `give_up`, `limited` is all that is wanted.
+    Past `give_up`, `limited` is all that is wanted. `watch` is shown each period's chances.
     """
     problem = program.problem
     chances, start = np.zeros(program.size), program.locate(problem.start)
@@ -50,6 +51,7 @@ def follow(
     totals, edges, warnings = np.zeros(3), np.zeros(2), list[str]()
     if not problem.is_infinite:
         for period in problem.all_periods:
+            watch(period, chances)
             stage, choices = policy(period)
             chances, figures = stage.carry(chances, choices)
             totals += np.array([problem.discount ** (period - 1)] * 2 + [1]) * figures[:3]
@@ -63,6 +65,7 @@ def follow(
         if count == PLAIN_ROUNDS:
             # A policy that cycles never settles. One that stays put half the time does, and sums to the same.
             weight, discount = weight / (1 + discount), 2 * discount / (1 + discount)
+        watch(1, chances)
         following, figures = stage.carry(chances, choices)
         if count >= PLAIN_ROUNDS:
             following += chances

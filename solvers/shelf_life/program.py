@@ -5,6 +5,7 @@ of the lead time the backlog that must still wait through it. A choice is (order
 """
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -183,13 +184,24 @@ class ShelfLifeProgram(Program):
             action |= self._latest[2].later_actions()
         return action
 
+    def played_by(self, tables: Tables) -> Callable[[int], tuple[ShelfStage, Array]]:
+        return lambda period: (self.stage(period, tables.values[period]), tables.choices[period - 1])
+
+    def room_needed(self, period: int, choices: Array) -> Array:
+        """At each state, the least `total` of a grid that allows this choice."""
+        if self.problem.classes is not None:
+            return self.positions() + choices[:, 0]
+        return (
+            self.positions() + choices[:, 0] - np.minimum(self.menu(period).slack[choices[:, 1]], self.points()[:, 0])
+        )
+
     def review(self, tables: Tables) -> Review:
         problem, step = self.problem, self.problem.step
         is_users = problem.grid.max_stock is not None
         may_widen = self._widenings < WIDENINGS
         course = flow.follow(
             self,
-            lambda period: (self.stage(period, tables.values[period]), tables.choices[period - 1]),
+            self.played_by(tables),
             give_up=STRAY if may_widen and not is_users else 1.0,
         )
         at_top, at_bottom = course.limited > STRAY, course.beyond > STRAY and self._bends_at_chain_end(tables)
@@ -228,14 +240,13 @@ class ShelfLifeProgram(Program):
             f"on_order_{wait}" for wait in range(1, problem.lead_time + 1)
         ]
         columns = {name: problem.step * points[:, lot] for lot, name in enumerate(names)}
-        backlog, slack = points[:, self.space.dimensions], np.zeros(1)
         if problem.unmet == "backlog":
-            columns["backlog"] = problem.step * backlog
+            columns["backlog"] = problem.step * points[:, self.space.dimensions]
         if problem.classes is None:
             columns["price"] = self.menu(period).prices[choices[:, 1]] / problem.step
-            slack = np.minimum(self.menu(period).slack[choices[:, 1]], points[:, 0])
-        larger = choices[:, 0] + self.shelf.pack
-        is_limited = (larger > self.space.total + slack - self.positions()) & (larger <= self.shelf.most_order)
+        is_limited = (self.room_needed(period, choices) + self.shelf.pack > self.space.total) & (
+            choices[:, 0] + self.shelf.pack <= self.shelf.most_order
+        )
         return {**columns, "order": problem.step * choices[:, 0], "at_grid_edge": is_limited}
 
 

@@ -1,0 +1,44 @@
+"""Sizing a large grid by first solving a coarse one.
+
+Work grows as the grid's extent to the power of the lifetime, so a guess that is a tenth out, either way, costs far more
+than the pilot does.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ...models.shelf_life import ShelfLife
+from ...models.spec import Array
+from ..policy import solve_program
+from ..settings import Settings
+from . import flow, sizing
+from .program import STRAY, ShelfLifeProgram
+
+COARSER = 3
+WORTH_A_PILOT = 100_000  # states
+
+
+def can_be_coarser(problem: ShelfLife, rough: sizing.Survey) -> bool:
+    is_limited = problem.case_pack is not None or problem.max_order is not None
+    return not is_limited and problem.classes is None and rough.demand > 10 * COARSER * problem.step
+
+
+def program_for(problem: ShelfLife) -> ShelfLifeProgram:
+    program = ShelfLifeProgram(problem)
+    if program.size < WORTH_A_PILOT or problem.grid.max_stock is not None or not can_be_coarser(problem, program.rough):
+        return program
+    policy: Any = solve_program(ShelfLifeProgram(sizing.with_step(problem, COARSER * problem.step)), Settings())[0]
+    coarse, tables, most = policy.program, policy.tables, [0]
+
+    def watch(period: int, chances: Array) -> None:
+        needed = coarse.room_needed(period, tables.choices[period - 1])
+        at_least = np.cumsum(np.bincount(np.maximum(needed, 0).astype(int), chances)[::-1])
+        most.append(int((at_least > STRAY / 10).sum()) - 1)
+
+    flow.follow(coarse, coarse.played_by(tables), watch=watch)
+    held = int(problem.in_steps(sum(problem.start.stock) + sum(problem.start.on_order)))
+    total = max(COARSER * (max(most) + 1), held + 2)
+    layout = {**program.layout, "total": total, "cap": total}
+    is_within = sizing.is_within(problem, layout, program.rough)
+    return ShelfLifeProgram(problem, layout, program.rough) if is_within else program
