@@ -2,7 +2,7 @@
 VENV ?= .venv
 PYTHON = $(VENV)/bin/python
 
-.PHONY: demo test lint bench setup
+.PHONY: demo test lint lowest bench setup
 
 demo: setup
 	@$(PYTHON) docs/demo.py
@@ -18,6 +18,9 @@ lint: setup
 	rm -rf build/typed && mkdir -p build/typed && cp -rp app build/typed/sellby
 	cp -rp data formulations models solvers build/typed/sellby/
 	$(PYTHON) -m mypy build/typed/sellby
+
+lowest: setup
+	bash .ci/wheel lowest tests
 
 bench: setup
 	$(PYTHON) -m pip install --quiet -e '.[bench]'

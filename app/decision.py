@@ -1,26 +1,15 @@
 """A decision, as users hold it."""
 
-from collections.abc import Iterator, Mapping
 from typing import Any
 
+from .models.spec import ByName
 
-class Decision(Mapping[str, Any]):
+
+class Decision(ByName):
     """What to do at one state. Read it as `decision.order` or `decision["order"]`.
 
     `price` is a number, or a dict by product or store. Each model's page lists its other keys.
     """
-
-    def __init__(self, entries: Mapping[str, Any]) -> None:
-        self._entries = dict(entries)
-
-    def __getitem__(self, key: str) -> Any:
-        return self._entries[key]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._entries)
-
-    def __len__(self) -> int:
-        return len(self._entries)
 
     def __getattr__(self, key: str) -> Any:
         if key.startswith("_") or key not in self._entries:

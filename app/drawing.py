@@ -42,6 +42,8 @@ class Drawing:
         self.draw(panels)
         for panel in panels:
             panel.spines[["top", "right"]].set_visible(False)
+            if panel.get_xlabel() == "period":
+                panel.xaxis.get_major_locator().set_params(integer=True)
             named = [
                 artist
                 for artist in (*panel.lines, *panel.containers, *panel.collections)

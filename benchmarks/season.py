@@ -35,9 +35,10 @@ def run() -> None:
     stores = [store(rng.uniform(10, 80), rng.uniform(1.5, 4), rng.uniform(70, 140), 100) for _ in range(50)]
     chain = sellby.Season(periods=10, policy="rolling", stores=stores, costs={"transfer": 5})
     name, on_rungs = "season: a rolling decision, 50 stores, 5,000 units", chain.replace(price=ladder)
-    any_price, rungs, milp = (seconds(partial(decide, *each), 3) for each in ([chain], [on_rungs], [on_rungs, "highs"]))
+    any_price, rungs = (seconds(partial(decide, problem), 3) for problem in (chain, on_rungs))
+    milp = seconds(partial(decide, on_rungs.replace(stores=stores[:5]), "highs"), 1, warm=False)
     report(f"{name}, any price", any_price, 2, baseline=("6 rungs", rungs))
-    report(f"{name}, 6 rungs", rungs, 2, baseline=("highs", milp))
+    report(f"{name}, 6 rungs", rungs, 2, baseline=("highs on only 5 stores", milp))
     whole = seconds(partial(sellby.solve, chain, progress=False), 1, warm=False)
     started = time.perf_counter()
     try:

@@ -9,8 +9,10 @@ from typing import Any
 
 import numpy as np
 import sellby
+from sellby.registry import model_named
 from sellby.solvers.backends.catalogue import find
 from sellby.solvers.explicit import Tally
+from sellby.solvers.policy import solve_program
 from sellby.solvers.settings import Settings
 
 SAMPLED = 20
@@ -30,13 +32,13 @@ def seconds(work: Callable[[], Any], repeats: int = 5, warm: bool = True) -> flo
 
 def at_every_state(problem: sellby.Problem, solver: str) -> tuple[str, float]:
     """A baseline too slow to run whole: the explicit model at a few states, as the recursion calls it, scaled up."""
-    solution, settings = sellby.solve(problem, progress=False), Settings(find(solver))
-    program, tables = solution._policy.program, solution._policy.tables
+    policy, worth = solve_program(model_named(problem.model).engine.program(problem), Settings())
+    program, tables, settings = policy.program, policy.tables, Settings(find(solver))
     explicit = program.stage(1, tables.values[1]).explicit(settings.solver)
     explicit.attach(settings)
     points = program.points()[np.linspace(0, program.size - 1, SAMPLED).astype(int)]
     each = seconds(lambda: [explicit.answer(point, Tally()) for point in points], 1) / SAMPLED
-    sweeps = solution.evidence.get("iterations", problem.last_period)
+    sweeps = worth.evidence.get("iterations", problem.last_period)
     return f"{solver}, scaled from {SAMPLED} states", each * program.size * sweeps
 
 

@@ -166,7 +166,7 @@ class Spec(BaseModel, metaclass=_PlainErrors):
 
 
 class ByName(Mapping[str, Any]):
-    """An immutable table with one value for each store or product."""
+    """An immutable table, such as one with a value for each store or product."""
 
     def __init__(self, entries: Mapping[str, Any]) -> None:
         self._entries = dict(entries)

@@ -1,6 +1,7 @@
 """Checking a paper's claims, and our own solution, on one problem."""
 
 import importlib
+import importlib.util
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -66,7 +67,10 @@ def verify(
                 "problem: a policy with your own constraints is outside the papers, and native cannot check it"
             )
         claims, warnings = own.checks(solution, against, seed, report), list(solution.warnings)
-        paper = importlib.import_module(f".{model_named(solution.model).module}", __name__)
+        module = f".{model_named(solution.model).module}"
+        if importlib.util.find_spec(module, __name__) is None:  # a model with no paper
+            return Verification(solution.model, solution.policy, claims, warnings)
+        paper = importlib.import_module(module, __name__)
         try:
             is_subject = solution.policy == "optimal" or getattr(paper, "OWN_POLICY", False)
             subject = (

@@ -27,9 +27,9 @@ class View(ABC):
     def advice(self, problem: Any, decision: Mapping[str, Any]) -> Document:
         """A decision as instructions."""
 
-    @abstractmethod
     def outlook(self, solution: "Solution") -> Document:
         """The policy beyond today, briefly."""
+        return []
 
     @abstractmethod
     def draw(self, policy: Any, period: float, seed: int, panels: list[Any]) -> None:

@@ -93,7 +93,9 @@ class ShelfLifeView(View):
     def draw(self, policy: Policy, period: float, seed: int, panels: list[Any]) -> None:
         problem: Any = policy.problem
         names, path = lots_of(problem), simulated_path(policy, seed)
-        amounts = typical_amounts(policy, np.linspace(0, 1, 21)) if names else [0.0]
+        # Stock beyond the grid is solved afresh, which only a short lifetime can afford.
+        widest = 2 if len(names) == 1 and problem.grid.max_stock is None else 1
+        amounts = typical_amounts(policy, np.linspace(0, widest, 21)) if names else [0.0]
         for fresh in typical_amounts(policy, (0, 0.25, 0.5)) if freshest_lot(problem) > 0 else [0.0]:
             decisions = [
                 policy.decide(period, problem.state(state_with(problem, old, fresh) if names else {}))

@@ -27,6 +27,7 @@ HEURISTIC = (
     "With three or more stores that pass stock, these prices and the transfers come from the rolling rule, "
     "and may not be the best."
 )
+STOPPING = "solver: continuous repricing with markdown_only is a stopping problem, with no explicit model. Use native"
 
 
 class SeasonEngine(Engine):
@@ -83,10 +84,7 @@ class SeasonEngine(Engine):
         """An instant depends on the state only through the margin Δ, so the solver answers it across margins."""
         problem = program.problem
         if problem.is_markdown_only:
-            raise InputError(
-                "solver: continuous repricing with markdown_only is a stopping problem, "
-                "with no explicit model. Use native"
-            )
+            raise InputError(STOPPING)
         highest = float(
             np.diff(solve_program(program.on(program.layout), Settings())[0].tables.values[0], prepend=0).max()
         )
@@ -120,10 +118,7 @@ class SeasonEngine(Engine):
         if played.policy == "rolling":
             return *RollingPolicy(played).stage(period, state), []
         if played.is_continuous and played.is_markdown_only and not settings.solver.is_native:
-            raise InputError(
-                "solver: continuous repricing with markdown_only is a stopping problem, "
-                "with no explicit model. Use native"
-            )
+            raise InputError(STOPPING)
         # Only the stock at this state matters, which may be far less than the start's.
         here = played.replace(start={"stock": state.stock, "price": state.price})
         chain, worth = self._tabled(here, settings.natively)

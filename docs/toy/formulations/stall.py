@@ -1,0 +1,14 @@
+"""The stall's stage: max over rungs of  chance·(price − margin) + kept."""
+
+from ..models.spec import Array
+from .builder import Formulation, Language, new_formulation
+
+
+def rung_model(prices: Array, chances: Array, language: Language) -> Formulation:
+    """`kept` is the discounted value if nothing sells, and `margin` how much less it is with one unit fewer."""
+    m = new_formulation(language, "milp")
+    rung = m.one_of("rung", len(prices))
+    m.define("price", m.weigh(rung, prices))
+    revenue, sales = m.weigh(rung, chances * prices), m.weigh(rung, chances)
+    m.maximise(m.parameter("has_stock") * revenue - m.parameter("margin") * sales + m.parameter("kept"), prices.max())
+    return m
