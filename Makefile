@@ -1,4 +1,5 @@
 # Every target sets up what it needs first: see .ci/setup.
+unexport PYTHONDONTWRITEBYTECODE
 VENV ?= .venv
 PYTHON = $(VENV)/bin/python
 

@@ -133,7 +133,7 @@ def _compared(
                     for key, figure in played.items()
                     if key.startswith(("waste", "fill_rate", "sell_through"))
                 },
-                "status": solution.evidence["status"],
+                "status": solution.status,
                 **{
                     key: solution.figures[key]
                     for key in ("disposal_cost", "upper_bound", "gap_to_bound")

@@ -57,7 +57,7 @@ def solve_with(problem: Problem, settings: Settings) -> "Solution":
     engine = model_named(problem.model).engine
     started = time.perf_counter()
     policy, worth = engine.solve(problem, settings)
-    worth.warnings[:0] = problem.cautions() + [NO_COSTS] * (problem.REORDERS and not any(problem.costs.at(1)))
+    worth.warnings[:0] = problem.all_cautions() + [NO_COSTS] * (problem.REORDERS and not any(problem.costs.at(1)))
     return Solution(problem, policy, worth, settings.solver.name, time.perf_counter() - started)
 
 
@@ -66,7 +66,7 @@ class Solution(Reportable):
 
     `value` is the policy's expected profit from the start state; with a long-run average, its profit a period.
     `std_error` is None unless the value was simulated. `figures` holds the model's other results, and `evidence` says
-    what they all rest on.
+    what they all rest on. `status` is the solver's, on the stages that the policy posed.
     """
 
     def __init__(self, problem: Problem, policy: Policy, worth: Worth, solver: str, seconds: float) -> None:
@@ -79,6 +79,7 @@ class Solution(Reportable):
         )
         self.value, self.std_error = float(worth.value), worth.std_error
         self.figures, self.evidence, self.warnings = worth.figures, worth.evidence, worth.warnings
+        self.status: str = self.evidence["status"]
         self._policy = policy
 
     @cached_property
@@ -93,7 +94,11 @@ class Solution(Reportable):
 
     def decide(self, period: float | None = None, **state: Any) -> Decision:
         """What to do at a state, given by the keys of `[start]`. With none, it is the start, in period 1."""
-        return Decision(self._policy.decide(*self._policy.problem.moment(period, state)))
+        problem = self._policy.problem
+        when, moment = problem.moment(period, state)
+        decision = self._policy.decide(when, moment)
+        notes = [*([decision["note"]] if "note" in decision else []), *problem.notes_on(when, state)]
+        return Decision(decision | ({"note": " ".join(notes)} if notes else {}))
 
     def table(self) -> "DataFrame":
         """The decision and the value in every period, at every state of the grid."""
@@ -126,6 +131,7 @@ class Solution(Reportable):
             "model": self.model,
             "policy": self.policy,
             "solver": self.solver,
+            "status": self.status,
             "value": self.value,
             **({} if self.std_error is None else {"std_error": self.std_error}),
             "decision": self.decision.to_dict(),

@@ -25,9 +25,9 @@ from .solvers.settings import Settings
 
 def stage(
     problem: ProblemLike,
+    solver: str = "native",
     *,
     period: float | None = None,
-    solver: str = "native",
     policy: str | None = None,
     options: Mapping[str, Any] | None = None,
     constraints: Constraints | None = None,
@@ -88,6 +88,7 @@ class Stage:
         self._settings = settings
         engine = model_named(problem.model).engine
         self._stage, self._point, self._warnings = engine.stage(problem, self.period, state, settings)
+        self._warnings += problem.notes_on(self.period, keys)
         self._shape: tuple[Any, ...] | None = None
         self._answer: Answer | None = None
         if not settings.solver.is_native:
@@ -150,7 +151,7 @@ class Stage:
             optimality.duals if optimality else {},
             optimality.kkt if optimality else None,
             seconds,
-            list(dict.fromkeys([*self.problem.cautions(), *self._warnings, *tally.cautions()])),
+            list(dict.fromkeys([*self.problem.all_cautions(), *self._warnings, *tally.cautions()])),
             self.problem,
         )
 

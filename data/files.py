@@ -7,7 +7,7 @@ import secrets
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from ..models.errors import InputError, TooLargeError
+from ..models.errors import InputError
 
 PathLike = str | os.PathLike[str]
 # UTF-32's marks begin with UTF-16's, so they come first.
@@ -33,16 +33,6 @@ def reading(path: PathLike) -> Iterator[None]:
         raise InputError(
             f"{path}: cannot be read ({error.strerror or error}). Check its name and permissions"
         ) from None
-
-
-def read_bytes(path: PathLike, limit: int) -> bytes:
-    with reading(path), open(path, "rb") as file:
-        content = file.read(limit + 1)
-    if len(content) > limit:
-        raise TooLargeError(
-            f"{path}: is larger than the limit of {limit / 1e6:,.0f} MB. Check that it is the right file"
-        )
-    return content
 
 
 def unicode_encoding(content: bytes) -> str | None:

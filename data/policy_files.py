@@ -1,5 +1,6 @@
 """Saved policies: an .npz archive of numeric arrays, with one of them holding JSON. Nothing is pickled."""
 
+import hashlib
 import json
 import math
 import zipfile
@@ -18,7 +19,8 @@ DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, TypeEr
 
 
 def write_policy(path: PathLike, facts: dict[str, Any], arrays: dict[str, Array]) -> None:
-    header = json.dumps({"format": FORMAT, "version": VERSION, **facts}).encode()
+    facts = json.loads(json.dumps({"format": FORMAT, "version": VERSION, **facts}))
+    header = json.dumps({**facts, "sha256": _digest(facts, arrays)}).encode()
     with atomically(path) as scratch, open(scratch, "wb") as file:
         np.savez(file, header=np.frombuffer(header, dtype=np.uint8), **arrays)  # type: ignore[arg-type]
 
@@ -34,11 +36,23 @@ def read_policy(path: PathLike, admit: Callable[[int], None]) -> tuple[dict[str,
                 facts = json.loads(_array(archive, "header.npy").tobytes())
                 _check_version(path, facts)
                 names = [name for name in archive.namelist() if name != "header.npy"]
-                return facts, {name.removesuffix(".npy"): _array(archive, name) for name in names}
+                arrays = {name.removesuffix(".npy"): _array(archive, name) for name in names}
+                if facts.pop("sha256") != _digest(facts, arrays):
+                    raise damaged(path)
+                return facts, arrays
         except SellbyError:
             raise
         except (*DAMAGE, OSError, SyntaxError):
             raise damaged(path) from None
+
+
+def _digest(facts: dict[str, Any], arrays: dict[str, Array]) -> str:
+    """The archive's own checksums do not survive an edit, and the kernels trust the tables that they are given."""
+    shapes = {name: [array.dtype.str, array.shape] for name, array in arrays.items()}
+    digest = hashlib.sha256(json.dumps([facts, shapes], sort_keys=True).encode())
+    for name in sorted(arrays):
+        digest.update(np.ascontiguousarray(arrays[name]).reshape(-1).view(np.uint8).data)
+    return digest.hexdigest()
 
 
 def damaged(path: PathLike) -> InputError:

@@ -5,18 +5,24 @@ from importlib import resources
 from typing import Any
 
 from ..models import limits
-from ..models.errors import InputError, suggestion
-from .files import PathLike, read_bytes, unicode_encoding
+from ..models.errors import InputError, TooLargeError, suggestion
+from .files import PathLike, reading, unicode_encoding
 
 # Editors and web pages put these where TOML wants plain spaces and minus signs.
 LOOKALIKES = str.maketrans({"\u00a0": " ", "\u2212": "-", "\u201c": '"', "\u201d": '"'})
 
 
 def read_problem(path: PathLike) -> dict[str, Any]:
-    content = read_bytes(path, limits.PROBLEM_FILE_BYTES)
+    with reading(path), open(path, "rb") as file:
+        content = file.read(limits.PROBLEM_FILE_BYTES + 1)
     if content.startswith(b"PK\x03\x04"):
         raise InputError(
             f"{path}: is not a problem file. If it is a saved policy, use 'sellby decide' or Solution.load"
+        )
+    if len(content) > limits.PROBLEM_FILE_BYTES:
+        raise TooLargeError(
+            f"{path}: is larger than the limit of {limits.PROBLEM_FILE_BYTES / 1e6:,.0f} MB. "
+            "Check that it is the right file"
         )
     try:
         text = content.decode(unicode_encoding(content) or "utf-8")

@@ -7,15 +7,17 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 
-def problem_text(keys: Mapping[str, Any], heading: Sequence[str], comments: Mapping[str, str]) -> str:
-    """`comments` is by dotted key. The costs come last, so that more can simply be added at the end."""
+def problem_text(
+    keys: Mapping[str, Any], heading: Sequence[str], comments: Mapping[str, str], costs: Sequence[str] = ()
+) -> str:
+    """`comments` is by dotted key. The costs come last, so that more of the model's `costs` can be added."""
 
     def entries(table: Mapping[str, Any], prefix: str) -> list[str]:
         lines = [(f"{_key(key)} = {_value(value)}", comments.get(prefix + key)) for key, value in table.items()]
         return [f"{line}   # {_one_line(comment)}" if comment else line for line, comment in lines]
 
     def is_tables(value: Any) -> bool:
-        return isinstance(value, list) and bool(value) and isinstance(value[0], Mapping)
+        return isinstance(value, list) and bool(value) and all(isinstance(entry, Mapping) for entry in value)
 
     lines = [f"# {line}" for paragraph in heading for line in textwrap.wrap(_one_line(paragraph), 116)]
     lines += entries(
@@ -25,7 +27,7 @@ def problem_text(keys: Mapping[str, Any], heading: Sequence[str], comments: Mapp
         for table in value if is_tables(value) else [value] if isinstance(value, Mapping) else []:
             lines += ["", f"[[{key}]]" if is_tables(value) else f"[{key}]", *entries(table, f"{key}.")]
     if keys.get("costs") == {}:
-        lines += ["# Give the costs of one unit here, before solving:", "# unit =", "# holding =", "# shortage ="]
+        lines += ["# Give the costs of one unit here, before solving:", *(f"# {cost} =" for cost in costs)]
     return "\n".join(lines) + "\n"
 
 

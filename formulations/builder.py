@@ -8,6 +8,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Literal
 
+import numpy as np
+
 from ..models.errors import InputError
 
 Language = Literal["pyomo", "cvxpy"]
@@ -85,20 +87,26 @@ class Formulation(ABC):
 
     def extend(self, constraints: Constraints) -> None:
         """Add the user's own constraints, as `own_1`, `own_2` and so on, or under the keys of a dict."""
+        how = f"Return a list of relations, each with one of <=, >= and ==, among: {', '.join(self.quantities())}"
         try:
             found = constraints(self.names)
-        except AttributeError as error:
-            raise InputError(f"constraints: {error}. This stage has: {', '.join(self.quantities())}") from None
+        except Exception as error:  # a strict or a chained inequality raises each library's own type
+            cause = str(error).strip().partition("\n")[0].rstrip(".")
+            cause = f"this stage has no '{error.name}'" if isinstance(error, AttributeError) and error.name else cause
+            raise InputError(f"constraints: {cause}. {how}") from error
         if not isinstance(found, dict):
             listed = found if isinstance(found, list | tuple) else [found]
             found = {f"own_{position}": relation for position, relation in enumerate(listed, start=1)}
-        for name, relation in found.items():
+        for position, (name, relation) in enumerate(found.items(), start=1):
+            if hasattr(self.names, str(name)):
+                raise InputError(f"constraints: the model already has a '{name}'. Give it another name")
             try:
+                if np.any(getattr(relation, "strict", False)):
+                    raise ValueError(name)
                 self.require(name, relation)
             except (TypeError, ValueError, AttributeError, RuntimeError):
                 raise InputError(
-                    f"constraints: '{name}' must be a new name for a relation such as m.order <= 50, "
-                    f"among: {', '.join(self.quantities())}"
+                    f"constraints: number {position} cannot be used, or its name is taken. {how}"
                 ) from None
 
     @abstractmethod

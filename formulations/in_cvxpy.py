@@ -19,9 +19,11 @@ class InCvxpy(Formulation):
         super().__init__(kind)
         self.names = SimpleNamespace()
         self.model = None
+        self.units: dict[str, float] = {}  # of each variable
         self.rows: dict[str, tuple[Any, float]] = {}  # each constraint as the solver sees it, and its unit
 
     def variable(self, name: str, unit: float, start: float = 0.0, *, positive: bool = False) -> Any:
+        self.units[name] = unit
         return self.define(name, unit * cp.Variable(name=name))
 
     def whole_number(self, name: str) -> Any:

@@ -108,6 +108,14 @@ class Assortment(FixedStock):
             return (self.price.at(period, self.names[position]).low,)
         return self.products[position].ladder or self.price.ladder or ()
 
+    def rungs(self, position: int) -> tuple[float, ...]:
+        return self.ladder(position)
+
+    def notes_on(self, period: float, keys: Mapping[str, Any]) -> list[str]:
+        could_learn = self.policy == "rolling" and self.demand.arrivals_variance > 0 and self.learning.method != "none"
+        is_blind = could_learn and period > 1 and keys.get("arrivals") is None
+        return super().notes_on(period, keys) + ["No arrivals were given, so nothing was learned."] * is_blind
+
     def lowest_price(self, position: int) -> float:
         return self.ladder(position)[-1]
 

@@ -29,7 +29,14 @@ from .spec import (
 
 def each_item(check: Callable[[Any], Any]) -> Callable[[Any], Any]:
     """A list in the items' order, or a table by name."""
-    return lambda value: or_by_name(check)(value) if isinstance(value, Mapping) else one_or_more(check)(value)
+
+    def checked(value: Any) -> Any:
+        # A pandas Series keeps its labels, unless they only count its rows.
+        is_labelled = hasattr(value, "iloc") and list(value.index) != list(range(len(value)))
+        value = value.to_dict() if is_labelled else value
+        return or_by_name(check)(value) if isinstance(value, Mapping) else one_or_more(check)(value)
+
+    return checked
 
 
 def price_or_none(value: Any) -> float:
@@ -98,6 +105,29 @@ class FixedStock(Problem):
             return self._filled(type(self.start)(**keys), state, "") if keys else state
         except ValueError as error:
             raise InputError(str(error)) from None
+
+    def notes_on(self, period: float, keys: Mapping[str, Any]) -> list[str]:
+        given, notes = type(self.start)(**keys), []
+
+        def left_out(key: str) -> str:
+            named = getattr(given, key)
+            missing = [name for name in self.names if name not in named] if isinstance(named, ByName) else []
+            return f"every {self.noun}" if named is None else ", ".join(missing[:5]) + ", ..." * (len(missing) > 5)
+
+        if period > 1 and left_out("stock") and keys.get("sales") is None:
+            notes.append(f"No stock was given for {left_out('stock')}, so the opening stock was assumed.")
+        if not self.is_markdown_only:
+            return notes
+        if period > 1 and left_out("price"):
+            notes.append(f"No current price was given for {left_out('price')}, so no markdown so far was assumed.")
+        for position, current in enumerate(self.state(keys).price):
+            if barred := [rung for rung in self.rungs(position) if current < rung < 1.02 * current]:
+                notes.append(f"{self.names[position]} is at {current:g}, so markdown_only rules out {barred[-1]:g}.")
+        return notes
+
+    @abstractmethod
+    def rungs(self, position: int) -> tuple[float, ...]:
+        """This item's ladder; empty where its prices are a range."""
 
     @property
     def opening_state(self) -> Any:

@@ -77,6 +77,12 @@ def _discount(value: Any) -> float:
     return float(value)
 
 
+def _texts(value: Any) -> tuple[str, ...]:
+    if not isinstance(value, list | tuple) or not all(isinstance(text, str) for text in value):
+        raise ValueError('must be a list of texts, such as ["Demand is a guess."]')
+    return tuple(value)
+
+
 class Problem(Spec):
     """A pricing problem: plain, validated, immutable data, and the dynamics of one period."""
 
@@ -91,6 +97,7 @@ class Problem(Spec):
     policy: str = "optimal"
     costs: Costs = Costs.model_construct()
     grid: Grid = Grid.model_construct()
+    warnings: Annotated[tuple[str, ...], PlainValidator(_texts)] | None = None
 
     @model_validator(mode="after")
     def _check_shared_keys(self) -> Self:
@@ -191,6 +198,14 @@ class Problem(Spec):
 
     def cautions(self) -> list[str]:
         """Warnings about the data alone, whatever the policy."""
+        return []
+
+    def all_cautions(self) -> list[str]:
+        """With those that the problem's author attached to it."""
+        return [*(self.warnings or ()), *self.cautions()]
+
+    def notes_on(self, period: float, keys: Mapping[str, Any]) -> list[str]:
+        """What a decision takes for granted, where the user's state says too little."""
         return []
 
     @abstractmethod

@@ -76,6 +76,9 @@ class Season(FixedStock):
                     f'repricing: "continuous" cannot be combined with {name}. Use "periodic", with short periods'
                 )
 
+    def rungs(self, position: int) -> tuple[float, ...]:
+        return self.price.ladder or ()
+
     def lowest_price(self, position: int) -> float:
         return self.price.at(1, self.names[position]).low
 

@@ -191,6 +191,8 @@ def or_by_name(check: Callable[[Any], Any]) -> Callable[[Any], Any]:
     """A check that also takes a table with one value a name."""
 
     def checked(value: Any) -> Any:
+        if hasattr(value, "iloc") and all(isinstance(label, str) for label in value.index):  # a pandas Series
+            value = value.to_dict()
         if not isinstance(value, Mapping):
             return check(value)
         entries = {}

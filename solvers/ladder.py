@@ -35,8 +35,8 @@ class OrderingStage(GridStage):
         """The orders at which that value has a local maximum, best first."""
 
     @abstractmethod
-    def most_order(self, stock: float) -> float:
-        """The order that reaches the top of the grid."""
+    def most_order(self, stock: float, is_constrained: bool = False) -> float:
+        """The order that reaches the top of the grid; or one that leaves room for the user's least order."""
 
     @abstractmethod
     def why_not_concave(self) -> str | None:
@@ -104,7 +104,7 @@ class Ladder(Explicit):
         return int(np.argmax(self.formulation.get("option")))
 
     def _tabulate(self) -> None:
-        most, orders = self.stage.most_order(self._stock), []
+        most, orders = self.stage.most_order(self._stock, self.is_extended), []
         for option in self._options:
             peaks = self.stage.order_peaks(self._stock, option)
             wanted = [0.0, most, *peaks[:1], *self._tried[:3], *peaks[1:], *np.linspace(0, most, POINTS)[1:]]
@@ -130,7 +130,7 @@ class OneOption(Explicit):
 
     def load(self, point: Array) -> None:
         self._stock = float(point[0])
-        most = self.stage.most_order(self._stock)
+        most = self.stage.most_order(self._stock, self.is_extended)
         self._envelope.reach([(0, most)])
         self.formulation.set("stock", self._stock)
         # A little slack keeps the two limits on the order apart at the top of the grid.

@@ -6,7 +6,7 @@ import pytest
 import sellby
 from scipy import optimize, special, stats
 from sellby.formulations import likelihoods
-from support import IPOPT
+from support import IPOPT, catalogue
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
 has_data = pytest.mark.skipif(not DATA.exists(), reason="needs the orange-juice and yogurt studies' data")
@@ -258,3 +258,15 @@ def test_the_known_answers():
         yogurt.log_likelihood,
         *(yogurt.coefficients[name]["estimate"] for name in ("price", "feat")),
     ] == pytest.approx([-2656.888, -0.3666, 0.4914], abs=1e-3)
+
+
+def test_a_doubt_about_the_elasticity_follows_the_problem_file_into_its_solution(tmp_path):
+    sellby.fit(catalogue({"bread": (40, 0.4)})).write(tmp_path / "bread.toml", costs={"unit": 1})
+    assert "is below one" in sellby.solve(tmp_path / "bread.toml").warnings[0]
+
+
+def test_a_slip_in_one_price_is_left_out_and_counted():
+    sales = catalogue({"cheese": (40, 2.5)})
+    slipped = sellby.fit(sales.assign(price=sales["price"].mask(sales.index == 7, 230)))
+    assert slipped.dropped == {"a price far from all the others": {"count": 1, "lines": [8]}}
+    assert slipped.elasticity == sellby.fit(sales.drop(7)).elasticity

@@ -105,8 +105,8 @@ def test_a_bad_series_gets_a_row_and_stops_nothing(monkeypatch):
     sales = pd.concat(
         [sales[~((item == "short") & (age > 2) | (item == "gone") & (age < 60))], sales[item == "twice a day"]]
     )
-    real = advice._cautions
-    monkeypatch.setattr(advice, "_cautions", lambda *given: 1 / 0 if given[1]["unit_cost"] == 1.234 else real(*given))
+    real = advice.cautions
+    monkeypatch.setattr(advice, "cautions", lambda *given: 1 / 0 if given[1]["unit_cost"] == 1.234 else real(*given))
     rows = rows_of(sales, {**FRESH, "costs": {}}).loc[names]
     assert rows["status"].tolist() == ["ok", *["skipped"] * 2, *["dormant"] * 2, *["skipped"] * 3]
     reasons = [
@@ -121,7 +121,7 @@ def test_a_bad_series_gets_a_row_and_stops_nothing(monkeypatch):
     ]
     assert all(reason in text for reason, text in zip(reasons, rows["warnings"], strict=True))
     assert rows.loc[rows["status"] == "skipped", ["price", "order"]].isna().all(axis=None)
-    assert rows_of(sales, dormant_after=100).loc["gone", "status"] == "ok"
+    assert rows_of(sales, dormant_after=100).loc["gone", "order"] > 10
 
 
 def test_stock_by_age_and_by_lot_are_the_same_and_old_stock_is_marked_down():
@@ -198,3 +198,37 @@ def test_the_shipped_sample_goes_the_whole_way(run, tmp_path):
         assert math.isclose(row.elasticity, ITEMS[row.item][3], abs_tol=3 * row.elasticity_std_error)
     assert len(pd.read_csv(io.StringIO(sample_text("sales")))) == 12 * 182
     assert sorted(path.name for path in tmp_path.glob("plan*")) == ["plan.csv"]
+
+
+def test_a_shop_closed_on_sundays_is_planned_for_monday():
+    sales = catalogue({"milk": (50, 2.5), "caviar": (0.3, 0.0)}, periods=300, shape=None)
+    sales = sales[(sales["date"].dt.day_of_week != 6) & (sales["units"] > 0)]  # it ends on a Saturday
+    sales.loc[(sales["item"] == "milk") & (sales["date"].dt.day_of_week == 0), "units"] *= 2
+    rows = rows_of(sales, missing_days="zero")
+    assert rows.loc["milk", "elasticity"] == pytest.approx(2.5, abs=0.15)
+    assert rows.loc["milk", "expected_demand"] == pytest.approx(100 * (rows.loc["milk", "price"] / 2) ** -2.5, rel=0.1)
+    assert rows.loc["caviar", "expected_demand"] == pytest.approx(0.3, abs=0.15)
+    assert not any("no row" in warning for warning in sellby.plan(sales[sales["item"] == "milk"], FRESH).warnings)
+
+
+def test_a_slip_in_a_price_and_a_stock_out_do_not_become_advice():
+    sales = catalogue(dict.fromkeys(["slip", "ran out", "no rows"], (20, 2.5)))
+    item, age = sales["item"], (sales["date"].max() - sales["date"]).dt.days
+    sales.loc[(item == "slip") & (age == 0), "price"] = 20.0
+    sales.loc[(item == "ran out") & (age < 10), "units"] = 0
+    rows = rows_of(sales[(item != "no rows") | (age >= 19)])
+    assert rows.loc["slip", "price"] == pytest.approx(2.5 / 1.5, rel=0.1)
+    assert "1 of its rows" in rows.loc["slip", "warnings"]
+    assert rows.loc["ran out", ["status", "price"]].tolist() == ["price-kept", 2]
+    assert rows.loc["ran out", "order"] > 20
+    assert "not sold for 10 periods" in rows.loc["ran out", "warnings"]
+    assert "not sold for 19 periods" in rows.loc["no rows", "warnings"]
+
+
+def test_stock_that_cannot_sell_is_reported_and_changes_no_order():
+    sales, template = catalogue({"a": (20, 2.5)}), {**FRESH, "lead_time": 2, "case_pack": 12}
+    row, more = (
+        rows_of(sales, template, stock=pd.DataFrame({"item": ["a"], "stock_1": [old]})).loc["a"] for old in (200, 9000)
+    )
+    assert row["order"] == more["order"]
+    assert more["expected_expiry"] == pytest.approx(9000 - more["expected_demand"], abs=1)

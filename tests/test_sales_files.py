@@ -95,9 +95,9 @@ def test_dates_that_could_be_either_way_round_matter_only_if_they_are_used():
     early = CLEAN[CLEAN.date.dt.day <= 12]
     written = early.assign(date=early.date.dt.strftime("%d/%m/%Y"))
     assert sellby.fit(written).log_likelihood == pytest.approx(sellby.fit(early).log_likelihood)
-    with pytest.raises(sellby.InputError, match=r"day-first or month-first.*--dates"):
+    with pytest.raises(sellby.InputError, match=r"day-first or month-first.*--date-order"):
         sellby.fit(written, trend=True)
-    assert sellby.fit(written, trend=True, dates="day-first").log_likelihood == pytest.approx(
+    assert sellby.fit(written, trend=True, date_order="day-first").log_likelihood == pytest.approx(
         sellby.fit(early, trend=True).log_likelihood
     )
 

@@ -2,6 +2,7 @@ import itertools
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 import sellby
 from reference import season as reference
@@ -328,3 +329,13 @@ def test_a_current_price_is_held_exactly_under_markdown_only():
 def test_bad_input_is_refused(keys, message):
     with pytest.raises(sellby.InputError, match=message):
         season(1, 1, **keys)
+
+
+def test_a_series_keeps_its_labels_and_gaps_in_a_state_are_noted():
+    solution, stock = sellby.solve(sellby.example("season")), {"outlet": 30, "high street": 2}
+    decision = solution.decide(4, stock=pd.Series(stock), price=[149, 99])
+    assert decision == solution.decide(4, stock=stock, price=[149, 99])
+    assert "note" not in decision
+    assert "No current price was given for every store" in solution.decide(4, stock=stock).note
+    assert "No stock was given for outlet" in solution.decide(4, stock={"high street": 2}, price=[149, 99]).note
+    assert "rules out 119" in solution.decide(4, stock=stock, price=[118.99, 99]).note

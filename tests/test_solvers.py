@@ -117,7 +117,7 @@ def test_the_same_edit_in_pyomo_and_in_cvxpy_gives_the_same_answer():
 def test_constraints_that_cannot_be_met_or_read_are_reported():
     with pytest.raises(sellby.SolverError, match=r"infeasible.*loosen"):
         sellby.solve(RANGE, "clarabel", constraints=lambda m: [m.order <= -1])
-    with pytest.raises(sellby.InputError, match="This stage has: stock, order"):
+    with pytest.raises(sellby.InputError, match="no 'odrer'.*among: stock, order"):
         sellby.solve(RANGE, "clarabel", constraints=lambda m: [m.odrer <= 1])
 
 
@@ -148,3 +148,43 @@ def test_a_nonlinear_model_reads_back_from_nl(tmp_path):
     assert scip.getObjVal() == pytest.approx(stage.solve().objective, rel=1e-5)
     with pytest.raises(sellby.InputError, match="nonlinear"):
         stage.write(tmp_path / "stage.lp")
+
+
+@pytest.mark.parametrize(
+    ("price", "solver"),
+    [({"min": 2.5, "max": 6}, "clarabel"), ({"fixed": 4}, "highs"), ({"ladder": [3.5, 4]}, "highs")],
+)
+def test_a_least_order_holds_even_at_the_top_of_the_grid(price, solver):
+    problem = sellby.example("base-stock").replace(periods=2, grid={"step": 10}, price=price)
+    solution = sellby.solve(problem, solver, constraints=lambda m: [m.order >= 20])
+    assert solution.table()["order"].min() == pytest.approx(20, abs=1e-3)
+    assert not solution.evidence["grid_edge_hit"]
+
+
+@pytest.mark.parametrize("solver", [IPOPT, "clarabel"])
+@pytest.mark.parametrize("mistake", [lambda m: [m.order < 20], lambda m: [5 <= m.order <= 20], lambda m: None])
+def test_a_mistaken_constraint_is_refused_with_the_right_form(mistake, solver):
+    with pytest.raises(sellby.InputError, match="one of <=, >= and =="):
+        sellby.stage(sellby.example("fresh-old").replace(periods=1), solver, constraints=mistake)
+
+
+def test_a_constraint_added_to_a_relaxation_is_not_rounded_away():
+    import cvxpy as cp
+
+    stage = sellby.stage(sellby.example("shelf-life"), "clarabel")
+    stage.model = cp.Problem(stage.model.objective, [*stage.model.constraints, stage.quantities.order <= 5.6])
+    with pytest.raises(sellby.InputError, match="rounding it could break them"):
+        stage.solve()
+
+
+def test_an_exported_model_names_the_order_in_its_own_units(tmp_path):
+    import highspy
+
+    stage = sellby.stage(sellby.example("shelf-life").replace(price={"fixed": 2}), "clarabel")
+    stage.write(tmp_path / "stage.lp")
+    reader = highspy.Highs()
+    reader.silent()
+    reader.readModel(str(tmp_path / "stage.lp"))
+    reader.run()
+    found = dict(zip(reader.allVariableNames(), reader.allVariableValues(), strict=True))
+    assert found["order"] == pytest.approx(stage.solve().decision.order, abs=1)

@@ -66,4 +66,4 @@ def main() -> None:
     except SellbyError as error:
         fail(str(error), error.exit_code)
     except MemoryError:
-        fail("Memory ran out. Use a larger grid.step, or fewer runs", 2)
+        fail("Memory ran out. Use a larger grid.step, fewer runs, or a shorter sales file", 2)

@@ -38,7 +38,10 @@ def fit(
     units: reading.Units = None,
     date: reading.Date = None,
     cost: reading.Cost = None,
-    stock: reading.StockColumn = None,
+    stock: Annotated[
+        str | None,
+        Option("--stock", "--stock-column", metavar="COLUMN", help="The stock, to tell which periods sold out."),
+    ] = None,
     footfall: Annotated[
         str | None, reading.column("The shoppers who came, for season, assortment and fresh-old.")
     ] = None,
@@ -63,7 +66,7 @@ def fit(
     holdout: Annotated[bool, Option("--holdout", help="Compare the forms on the last part of the history.")] = False,
     holdout_share: Annotated[float, Option(metavar="SHARE", help="How large that part is.")] = 0.2,
     solver: Annotated[str, Option(metavar="scipy|ipopt", help="What maximises the likelihood.")] = "scipy",
-    dates: reading.Dates = None,
+    date_order: reading.DateOrder = None,
     decimal: reading.Decimal = None,
     encoding: reading.Encoding = None,
     sheet: reading.Sheet = None,
@@ -109,7 +112,7 @@ def fit(
             choice=choice,
             per=per,
             missing_days=missing_days,
-            dates=dates,
+            date_order=date_order,
             decimal=decimal,
             encoding=encoding,
             sheet=sheet,

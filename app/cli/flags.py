@@ -24,7 +24,10 @@ TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="The solver's
 Period = Annotated[float | None, Option(metavar="N", help="By default 1, or the one after the arrivals given.")]
 Stock = Annotated[
     list[str] | None,
-    Option(metavar="N[,N...]", help="On hand; by age (oldest first), store or product where there are several."),
+    Option(
+        metavar="N[,N...]",
+        help="On hand; by age (oldest first), store or product where there are several. Or north=12,south=30.",
+    ),
 ]
 OnOrder = Annotated[
     list[str] | None, Option(metavar="N[,N...]", help="Ordered and not yet received; the first arrives now.")

@@ -6,7 +6,6 @@ from typing import Annotated
 from typer import Option
 
 from ..data.files import require_outputs
-from ..models.errors import InputError
 from . import flags
 from . import sales_flags as reading
 from .output import chatter_to_stderr, show
@@ -44,11 +43,13 @@ def plan(
     units: reading.Units = None,
     date: reading.Date = None,
     cost: reading.Cost = None,
-    stock_column: reading.StockColumn = None,
+    stock_column: Annotated[
+        str | None, reading.column("The stock in the sales file, to tell which periods sold out.")
+    ] = None,
     where: reading.Where = None,
     per: reading.Per = None,
     missing_days: reading.MissingDays = "skip",
-    dates: reading.Dates = None,
+    date_order: reading.DateOrder = None,
     decimal: reading.Decimal = None,
     encoding: reading.Encoding = None,
     sheet: reading.Sheet = None,
@@ -65,7 +66,7 @@ def plan(
             by=by,
             output=output,
             stock=stock,
-            max_change=_share(max_change),
+            max_change=max_change,
             group=group,
             dormant_after=dormant_after,
             covariates=covariates,
@@ -79,7 +80,7 @@ def plan(
             where=reading.pairs("where", where),
             per=per,
             missing_days=missing_days,
-            dates=dates,
+            date_order=date_order,
             decimal=decimal,
             encoding=encoding,
             sheet=sheet,
@@ -87,10 +88,3 @@ def plan(
     if report:
         planned.report(report)
     show(planned, as_json)
-
-
-def _share(text: str | None) -> float | None:
-    try:
-        return None if text is None else float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
-    except ValueError:
-        raise InputError(f"--max-change: must be a share, such as 0.1 or 10%; not '{str(text)[:40]}'") from None

@@ -12,8 +12,8 @@ from .output import chatter_to_stderr, show
 def verify(
     file: flags.ProblemFile,
     solver: Annotated[
-        str, Option(metavar="NAME", help="The solver to hold against native; by default, one that suits.")
-    ] = "native",
+        str | None, Option(metavar="NAME", help="The solver to hold against native; by default, one that suits.")
+    ] = None,
     policy: flags.Policy = None,
     seed: flags.Seed = 0,
     as_json: flags.Json = False,

@@ -19,12 +19,13 @@ Price = Annotated[
 Units = Annotated[str | None, column("The units sold.")]
 Date = Annotated[str | None, column("The date.")]
 Cost = Annotated[str | None, column("The cost of a unit.")]
-StockColumn = Annotated[str | None, column("The stock, to tell which periods sold out.")]
 Covariates = Annotated[str, Option(metavar="A,B,...", help="Columns that also move demand, such as a promotion.")]
 Where = Annotated[list[str] | None, Option(metavar="COLUMN=VALUE", help="Use only these rows; may be repeated.")]
 Per = Annotated[str | None, Option(metavar="PERIOD", help="Add till lines up by day, week or month.")]
 MissingDays = Annotated[str, Option(metavar="skip|zero", help="What a day with no row means.")]
-Dates = Annotated[str | None, Option(metavar="ORDER", help="day-first or month-first, where the file does not show.")]
+DateOrder = Annotated[
+    str | None, Option(metavar="ORDER", help="day-first or month-first, where the file does not show.")
+]
 Decimal = Annotated[str | None, Option(metavar="MARK", help="A point or a comma, where the file does not show.")]
 Encoding = Annotated[str | None, Option(metavar="NAME", help="Such as cp1251, where it is not found.")]
 Sheet = Annotated[str | None, Option(metavar="NAME", help="Which sheet of a workbook.")]

@@ -48,7 +48,7 @@ def fit(
     where: Mapping[str, Any] | None = None,
     per: str | None = None,
     missing_days: str = "skip",
-    dates: str | None = None,
+    date_order: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
@@ -70,7 +70,9 @@ def fit(
         form, curve, covariates, trend, checked("--harmonics", whole, harmonics), weekdays, cap, constrained, solver
     )
     _check_numbers(recipe, holdout := USUAL_SHARE if holdout is True else holdout or None)
-    layout = Layout(price, units, date, cost, stock, footfall, group, covariates, where or {}, per, missing_days, dates)
+    layout = Layout(
+        price, units, date, cost, stock, footfall, group, covariates, where or {}, per, missing_days, date_order
+    )
     with opened(sales, encoding, sheet, decimal) as table:
         result = _fit_table(table, layout, recipe, model, noise, choice, holdout)
     result.dropped, result.seconds = table.dropped, time.perf_counter() - started
@@ -107,14 +109,14 @@ def _fit_table(
         honesty.require_price_variation(history)
         curves = Curves(history, recipe)
         result = Fit(curves, history, model, noise)
-        result.warnings = honesty.about_curves(curves, noise)
+        result.warnings = honesty.about_curves(curves, noise) + honesty.about_pooling(history)
         result.holdout = compare_forms(history, recipe, holdout) if holdout else []
         return result
-    if (
-        holdout
-        or recipe != Recipe(covariates=recipe.covariates * is_logit, solver=recipe.solver)
-        or (layout.group and not is_logit)
-    ):
+    if layout.group and not is_logit:
+        raise InputError(
+            "--group: season is fitted one store at a time. Choose it with --where, as in --where store=north"
+        )
+    if holdout or recipe != Recipe(covariates=recipe.covariates * is_logit, solver=recipe.solver):
         raise InputError(
             "--model: forms, splines, time effects, capping, "
             "conditions and --holdout are for base-stock and shelf-life; leave them out"
@@ -133,6 +135,7 @@ def _fit_table(
     result = Fit(fitted, rows, model, noise)
     result.rows = result.rows or int(table.is_kept.sum())
     result.warnings = fitted.warnings + honesty.about_elasticity(*fitted.elasticity, is_share=True)
+    result.warnings += [] if rows is None or is_logit else honesty.about_pooling(rows)
     return result
 
 

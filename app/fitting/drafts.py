@@ -30,6 +30,11 @@ class Draft:
     def override(self, path: str, value: Any) -> None:
         *tables, key = path.split(".")
         place = self.keys
+        if len(tables) == 1 and isinstance(place.get(tables[0]), list):  # every store, or every product
+            for item in place[tables[0]]:
+                item[key] = value
+            self.comments.pop(path, None)
+            return
         for table in tables:
             place = place.setdefault(table, {})
             if not isinstance(place, dict):
@@ -142,6 +147,11 @@ def _noise(residuals: Array) -> dict[str, Any]:
     }
 
 
+def _ladder(seen: list[float]) -> list[float]:
+    """Prices that were really charged, from the whole of their range."""
+    return sorted({seen[round(position)] for position in np.linspace(0, len(seen) - 1, RUNGS)})
+
+
 def from_shoppers(fit: ShopperFit, model: str, history: pd.DataFrame | None, unit: float | None) -> Draft:
     keys = fit.keys
     if fit.elasticity[0] <= 0 or (model == "season" and keys["reservation"] is None):
@@ -177,12 +187,12 @@ def from_shoppers(fit: ShopperFit, model: str, history: pd.DataFrame | None, uni
                 "name": name,
                 "quality": quality,
                 "stock": stock,
-                "ladder": np.unique(
-                    np.linspace(min(keys["price_ranges"][name]), max(keys["price_ranges"][name]), RUNGS)
-                ).tolist(),
+                "ladder": _ladder(keys["prices_seen"][name]),
             }
             for name, quality in keys["quality"].items()
         ]
+        draft.keys["demand"]["arrivals_variance"] = (mean / 4) ** 2
+        draft.comments["demand.arrivals_variance"] = YOURS
         draft.comments |= {"products.stock": YOURS, **({} if "footfall" in keys else {"demand.arrivals": YOURS})}
         return draft
     quality = {name.lower(): value for name, value in keys["quality"].items()}

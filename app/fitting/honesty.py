@@ -91,3 +91,13 @@ def about_curves(curves: Curves, noise: str) -> list[str]:
     if curves.recipe.harmonics and (curves.history["date"].max() - curves.history["date"].min()).days < 365:
         found.append("The history is shorter than a year, so its seasonality is a guess.")
     return found
+
+
+def about_pooling(history: pd.DataFrame) -> list[str]:
+    columns = history.attrs.get("columns", {})
+    if "store" not in history or history["store"].nunique() == 1 or "group" in columns:
+        return []
+    return [
+        f"The {history['store'].nunique():,} values of '{columns['store']}' were pooled, so this is an average store's "
+        "demand. Choose one with --where."
+    ]

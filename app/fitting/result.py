@@ -16,6 +16,7 @@ from ..result import Reportable
 from . import drafts
 from .curves import Curves
 from .holdout import USUAL_SHARE, compare_forms
+from .honesty import about_elasticity
 from .shoppers import ShopperFit
 
 if TYPE_CHECKING:
@@ -77,6 +78,9 @@ class Fit(Reportable):
             )
         else:
             draft = drafts.from_shoppers(self._fitted, model, self._history, unit)
+        is_share = not isinstance(self._fitted, Curves)
+        if doubts := about_elasticity(self.elasticity, self.elasticity_std_error, is_share=is_share):
+            draft.keys["warnings"] = doubts
         for path, value in keys.items():
             draft.override(path, value)
         return draft
@@ -88,14 +92,14 @@ class Fit(Reportable):
     def write(self, path: PathLike, model: str | None = None, *, group: str | None = None, **keys: Any) -> list[str]:
         """The same as a commented problem file. Returns the keys whose values are only assumed."""
         draft = self._draft(model, group, keys)
-        from_keys(draft.keys)
+        costs = from_keys(draft.keys).COSTS
         heading = [
             f"Demand fitted by sellby to {self.rows:,} rows: {self.form}, "
             f"elasticity {self.elasticity:.3g} ± {self.elasticity_std_error:.2g}.",
-            *(f"Warning: {warning}" for warning in self.warnings),
+            *(f"Warning: {warning}" for warning in self.warnings if warning not in draft.keys.get("warnings", ())),
         ]
         with atomically(path) as scratch:
-            scratch.write_text(problem_text(draft.keys, heading, draft.comments), encoding="utf-8")
+            scratch.write_text(problem_text(draft.keys, heading, draft.comments, costs), encoding="utf-8")
         return [key for key, comment in draft.comments.items() if comment == drafts.YOURS] + ["costs"] * (
             draft.keys.get("costs") == {}
         )

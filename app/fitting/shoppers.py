@@ -127,8 +127,8 @@ def _logit(
         **keys,
         "price_sensitivity": -coefficients["price"][0],
         "quality": dict(zip(products, quality.tolist(), strict=True)),
-        "price_ranges": {
-            product: [float(np.nanmin(column)), float(np.nanmax(column))]
+        "prices_seen": {
+            product: np.unique(column[~np.isnan(column)]).tolist()
             for product, column in zip(products, prices.T, strict=True)
         },
         "has_nothing": has_nothing,
@@ -171,6 +171,11 @@ def reservation_prices(history: pd.DataFrame, solver: str) -> ShopperFit:
             None,
             solver,
         )
+        if units.sum() < 0.1 * footfall.sum():
+            warnings.append(
+                "Under a tenth of the footfall bought. It must count those who considered this item, not all who came "
+                "in; otherwise the reservation prices are wrong, and it is better left out."
+            )
         (level, shape), hazards = estimate.theta, np.exp(columns @ estimate.theta)
         expected, factor, names, arrivals = (
             footfall * np.exp(-hazards),

@@ -22,11 +22,13 @@ from ..progress import watching
 from ..solvers.settings import Progress
 from ..workers import Died, Workers, workers_for
 from .advice import COLUMNS, Task, advise, skipped
+from .cautions import without_lull
 from .elasticities import Elasticity, own_elasticity, with_borrowing
 from .journal import Journal, digest, journal_path
 from .result import Plan
 from .template import Template, read_template
 
+NO_SALES = "in the stock file have no sales"
 MANY_SERIES = 60
 DORMANT_DAYS, DORMANT_PERIODS = 28, 8  # by default, the longer of the two
 
@@ -38,7 +40,7 @@ def plan(
     by: str | Sequence[str] = (),
     output: PathLike | None = None,
     stock: PathLike | pd.DataFrame | None = None,
-    max_change: float | None = None,
+    max_change: float | str | None = None,
     group: str | None = None,
     dormant_after: int | None = None,
     covariates: str | Sequence[str] = (),
@@ -52,7 +54,7 @@ def plan(
     where: Mapping[str, Any] | None = None,
     per: str | None = None,
     missing_days: str = "skip",
-    dates: str | None = None,
+    date_order: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
@@ -73,11 +75,11 @@ def plan(
     filled, warnings = read_template(template, max_change)
     layout = Layout(
         price, units, date, cost, stock_column, None, group, column_names("--covariates", covariates), where or {}, per,
-        missing_days, dates, column_names("--by", by),
+        missing_days, date_order, column_names("--by", by),
     )  # fmt: skip
     with opened(sales, encoding, sheet, decimal) as table:
         catalogue = Catalogue(table, layout)
-    warnings += [note.replace("with --stock,", "with --stock-column,") for note in table.warnings()]
+    warnings += table.warnings()
     if clashes := [name for name in catalogue.by if name in COLUMNS or catalogue.by.count(name) > 1]:
         raise InputError(f"--by: the plan would have two columns called '{clashes[0]}'. Rename or leave out one")
     if alike := _lookalikes(catalogue):
@@ -86,6 +88,7 @@ def plan(
         )
     uses_costs = _uses_costs(catalogue, filled, cost, warnings)
     shelves = _shelves(stock, catalogue, filled, warnings, encoding, decimal)
+    warnings = [warning for warning in warnings if not (where and NO_SALES in warning)]
     idle = dormant_after or max(math.ceil(DORMANT_DAYS / catalogue.period_days), DORMANT_PERIODS)
     groups = catalogue.groups() if group else [label[1:][-1:] for label in catalogue.labels]
 
@@ -120,7 +123,7 @@ def plan(
 
 def _fit(series: Series) -> Elasticity | None:
     try:
-        return own_elasticity(series)
+        return own_elasticity(without_lull(series)[0])
     except (ArithmeticError, ValueError, RuntimeWarning):  # numbers too wild to fit
         return None
 
@@ -192,7 +195,7 @@ def _shelves(
         shelves = read_shelves(table, catalogue.by, template.keys.get("lifetime"), key_of)
     keys = [key_of(label) for label in catalogue.labels]
     if unknown := [", ".join(key) for key in sorted(shelves.keys() - set(keys))]:
-        warnings.append(f"{len(unknown):,} series in the stock file have no sales, such as '{unknown[0]}'.")
+        warnings.append(f"{len(unknown):,} series {NO_SALES}, such as '{unknown[0]}'.")
     if unlisted := sum(key not in shelves for key in keys):
         warnings.append(f"{unlisted:,} series are not in the stock file, and were planned from an empty shelf.")
     return [shelves.get(key, Shelf()) for key in keys]

@@ -13,6 +13,7 @@ from ..registry import model_named
 from ..solution import Solution, solve_with
 from ..solvers.fixed_price import best_rung
 from ..solvers.settings import Settings, silent
+from .cautions import cautions, without_lull
 from .elasticities import THIN_ERROR, Elasticity
 from .forecast import forecast
 from .template import Template
@@ -28,15 +29,15 @@ COLUMNS = (
     "current_price",
     "unit_cost",
     "expected_demand",
+    "expected_expiry",
     "elasticity",
     "elasticity_std_error",
-    "periods",
+    "history_periods",
     "grid_step",
     "warnings",
 )
 ESTIMATES = [name for name in COLUMNS if name.startswith(("expected", "gain", "elasticity"))]
-FEWEST_PERIODS, FEW_PERIODS, RECENT = 5, 20, 28
-LARGE_CHANGE = 0.25
+FEWEST_PERIODS = 5
 Row = dict[str, Any]
 
 
@@ -57,7 +58,7 @@ def skipped(reason: str, row: Row | None = None) -> Row:
 
 def advise(task: Task) -> Row:
     """Never raises: whatever goes wrong with a series is that series' row."""
-    row: Row = dict.fromkeys(COLUMNS) | {"periods": len(task.series.units), "warnings": []}
+    row: Row = dict.fromkeys(COLUMNS) | {"history_periods": len(task.series.units), "warnings": []}
     try:
         with np.errstate(all="ignore"):
             return _fill(task, row)
@@ -82,7 +83,8 @@ def _fill(task: Task, row: Row) -> Row:
         row |= {"elasticity": elasticity.estimate, "elasticity_std_error": elasticity.error}
 
     prices = task.template.prices(series.prices)
-    objection = _objection(series, elasticity, prices)
+    series, lull = without_lull(series)
+    objection = lull or _objection(series, elasticity, prices)
     if objection:
         prices = [current]
         warnings.insert(0, f"Price kept: {objection}.")
@@ -91,6 +93,7 @@ def _fill(task: Task, row: Row) -> Row:
     is_usable = elasticity is not None and (not objection or elasticity.error <= THIN_ERROR)
     demand = forecast(
         series,
+        current,
         elasticity.estimate if elasticity and is_usable else 0.0,
         keys.get("lead_time", 0) + 1,
         task.template.is_poisson,
@@ -105,12 +108,18 @@ def _fill(task: Task, row: Row) -> Row:
             "start": keys["start"] if task.shelf is None else _start(task.shelf, keys, warnings),
         }
     )
+    problem, surplus = _without_surplus(problem)
     is_whole = bool((series.units == series.units.round()).all())
     problem, notes = model_named(problem.model).engine.made_quick(problem, is_whole)
     solution = solve_with(problem, Settings())
     warnings += [*notes, *(warning for warning in solution.warnings if not warning.startswith(_EXPECTED))]
     row = row | _figures(solution, prices, current, is_whole, warnings)
-    warnings += _cautions(series, row, prices)
+    if surplus:
+        row["expected_expiry"] = (row["expected_expiry"] or 0) + surplus
+        warnings.append(
+            f"{surplus:,.0f} of its stock cannot sell before it expires, and is not in the profit or waste."
+        )
+    warnings += cautions(series, row, prices, problem)
     return row | {key: _rounded(row[key]) for key in ESTIMATES} | {"status": "price-kept" if objection else "ok"}
 
 
@@ -190,6 +199,16 @@ def _start(shelf: Shelf, keys: dict[str, Any], warnings: list[str]) -> dict[str,
     return {"stock": lots[: lifetime - 1], "on_order": lots[lifetime - 1 :], "backlog": shelf.backlog}
 
 
+def _without_surplus(problem: Any) -> tuple[Problem, float]:
+    """Stock that expires tonight and cannot sell at any price changes no decision, but would swell the grid."""
+    if not hasattr(problem, "lifetime") or not any(problem.start.stock):
+        return problem, 0.0
+    most = np.ceil(problem.demand.at(1).quantile(np.array(problem.price.ladder), 1 - 1e-4).max())
+    oldest, *others = problem.start.stock
+    start = {**problem.start.to_dict(), "stock": [min(oldest, most), *others]}
+    return problem.replace(start=start), float(max(oldest - most, 0))
+
+
 def _figures(solution: Solution, prices: list[float], current: float, is_whole: bool, warnings: list[str]) -> Row:
     problem, decision = solution.problem, solution.decision
     shares = np.array(prices) / current
@@ -218,13 +237,15 @@ def _figures(solution: Solution, prices: list[float], current: float, is_whole: 
         "gain_over_fixed_price": (solution.value - held_at(shares[best])) * current,
         "gain_over_current_price": (solution.value - held_at(1.0)) * current,
         "expected_demand": demand,
+        "expected_expiry": decision.get("expected_expiry"),
         "grid_step": solution.evidence["grid_step"],
     }
 
 
 def _value_at(problem: Problem, price: float) -> float:
     try:
-        pinned = problem.replace(price={"fixed": float(price)}, policy="optimal")
+        start: Row = {"start": {}} if problem.is_average else {}  # a long-run average forgets it, and it may be large
+        pinned = problem.replace(price={"fixed": float(price)}, policy="optimal", **start)
         return model_named(problem.model).engine.value_of(pinned, Settings())
     except InputError:  # a price so low that its stock is too large, or its backlog endless
         return -np.inf
@@ -232,23 +253,3 @@ def _value_at(problem: Problem, price: float) -> float:
 
 def _has_nothing_to_sell(problem: Any) -> bool:
     return getattr(problem, "lead_time", 0) > 0 and not any([*problem.start.stock, *problem.start.on_order[:1]])
-
-
-def _cautions(series: Series, row: Row, prices: list[float]) -> list[str]:
-    found = []
-    if row["price"] <= row["unit_cost"]:
-        found.append("The price does not cover the unit cost. Check both.")
-    elif len(prices) > 1 and row["price"] in (prices[0], prices[-1]):
-        found.append(f"The price is the {'lowest' if row['price'] == prices[0] else 'highest'} allowed.")
-    if abs(change := row["price"] / row["current_price"] - 1) > LARGE_CHANGE:
-        found.append(f"It changes by {change:+.0%}; try that on a small scale, or limit it with --max-change.")
-    if len(series.units) < FEW_PERIODS:
-        found.append(f"It has only {len(series.units)} periods of sales, so the order is a rough one.")
-    window = min(RECENT, round((series.today - series.days[0]) / series.period_days) + 1)
-    if (rows := int((series.days > series.today - window * series.period_days).sum())) < 0.7 * window:
-        found.append(
-            f"Only {rows} of the last {window} periods have a row; the order is for a period in which it sells."
-        )
-    if series.rows_dropped:
-        found.append(f"{series.rows_dropped:,} of its rows could not be used.")
-    return found

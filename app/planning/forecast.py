@@ -33,9 +33,9 @@ class Forecast(NamedTuple):
         return {"curve": curve, "spread": curve, "noise": noise}
 
 
-def forecast(series: Series, elasticity: float, ahead: int, is_poisson: bool) -> Forecast:
-    """At the current price, averaged over so many periods to come."""
-    by_price = (series.prices / series.prices[-1]) ** -elasticity
+def forecast(series: Series, price: float, elasticity: float, ahead: int, is_poisson: bool) -> Forecast:
+    """At this price, averaged over so many periods to come."""
+    by_price = (series.prices / price) ** -elasticity
     past, coming = effects_of(series, ahead)
     found = regress(past, series.units / by_price, series.sold_out) if past.size else None
     if found is None:
@@ -54,7 +54,7 @@ def forecast(series: Series, elasticity: float, ahead: int, is_poisson: bool) ->
     is_like = len(seen) >= 10 and ((seen - expected) ** 2).sum() <= POISSON_LIKE * expected.sum()
     is_like &= ((seen - expected) ** 2).sum() >= expected.sum() / POISSON_LIKE**2
     is_count = is_poisson or (is_whole and (is_like or mean < SLOW))
-    return Forecast(float(mean), float(series.prices[-1]), elasticity, None if is_count else _shape(seen / expected))
+    return Forecast(float(mean), price, elasticity, None if is_count else _shape(seen / expected))
 
 
 def _levels(ratios: Array, times: Array) -> Array:
@@ -65,7 +65,8 @@ def _levels(ratios: Array, times: Array) -> Array:
     for half_life in HALF_LIVES:
         weights = np.where(is_earlier, 0.5 ** np.clip(ages / half_life, 0, 200), 0)
         candidates.append(weights @ ratios / np.maximum(weights.sum(axis=1), 1e-300))
-    return min(candidates, key=lambda levels: ((ratios - levels[:-1])[WARM_UP:] ** 2).sum())
+    errors = np.array([((ratios - levels[:-1])[WARM_UP:] ** 2).sum() for levels in candidates])
+    return candidates[np.argmax(errors <= 1.02 * errors.min())]  # a shorter one must win by more than luck
 
 
 def _shape(ratios: Array) -> float:

@@ -16,9 +16,11 @@ RECENT = 26
 def effects_of(series: Series, ahead: int = 0) -> tuple[Array, Array]:
     """The effects that the history is long enough for: in its own periods, and in so many to come."""
     count, span = len(series.days), series.days[-1] - series.days[0]
-    days = np.append(series.days, series.today + series.period_days * np.arange(1, ahead + 1))
+    days = np.append(series.days, series.periods_from(1, ahead))
     is_daily = series.has_dates and series.period_days == 1 and count >= 42
-    weekdays = sorted(set((series.days + 3) % 7))[1:] if is_daily else []
+    # A slow seller's weekdays are mostly luck, and one with no sales would have an effect of minus infinity.
+    seen, selling = (np.bincount((series.days + 3) % 7, weights, 7) for weights in (None, series.units > 0))
+    weekdays = np.flatnonzero(seen)[1:].tolist() if is_daily and (selling >= seen / 2).all() else []
     harmonics = 2 if series.has_dates and span >= 550 and count >= 80 else 0
     in_time = time_effects(days, series.today, count >= RECENT, harmonics, weekdays)
     # Nothing says what the covariates will be, so they stand at their recent medians: as a rule, no promotion.

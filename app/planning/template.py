@@ -1,5 +1,6 @@
 """A problem with its demand left out, and filling it in for one series."""
 
+import contextlib
 import copy
 import os
 from collections.abc import Mapping
@@ -75,10 +76,18 @@ def _evenly(low: float, high: float, seen: Array) -> Array:
     return np.append(rungs[np.abs(np.log(rungs / seen[-1])) > ratio / 2], seen[-1])
 
 
-def read_template(template: ProblemLike, max_change: float | None) -> tuple[Template, list[str]]:
+def _share(value: Any) -> float:
+    if isinstance(value, str):
+        with contextlib.suppress(ValueError):
+            value = float(value.removesuffix("%")) / (100 if value.endswith("%") else 1)
+    if positive(value) >= 1:
+        raise ValueError(f"is a share below 1, such as 0.1 or 10%; not {value:g}")
+    return float(value)
+
+
+def read_template(template: ProblemLike, max_change: float | str | None) -> tuple[Template, list[str]]:
     """Checked with a stand-in for demand, so that its faults show before any series is planned."""
-    if max_change is not None and checked("--max-change", positive, max_change) >= 1:
-        raise InputError(f"--max-change: is a share below 1, such as 0.1 for 10%; not {max_change:g}")
+    share = None if max_change is None else checked("--max-change", _share, max_change)
     place = template if isinstance(template, str | os.PathLike) else "template"
     if isinstance(template, str | os.PathLike):
         keys = problem_files.read_problem(template)
@@ -87,7 +96,7 @@ def read_template(template: ProblemLike, max_change: float | None) -> tuple[Temp
     else:
         raise InputError(f"template: must be a file's path, a dict or a problem; not a {type(template).__name__}")
     try:
-        return _checked(keys, max_change)
+        return _checked(keys, share)
     except InputError as error:
         raise type(error)(f"{place}: {error}") from None
 
@@ -111,7 +120,7 @@ def _checked(keys: dict[str, Any], max_change: float | None) -> tuple[Template, 
     problem: Any = from_keys({**keys, "demand": {"curve": 0}, "price": bounds | limits})
     allowed = allowed_throughout(problem.price, problem.distinct_periods)
     is_poisson = isinstance(demand, Mapping) and demand.get("noise") == {"dist": "poisson"}
-    filled = {key: value for key, value in problem.to_dict().items() if key not in ("demand", "price")}
+    filled = {key: value for key, value in problem.to_dict().items() if key not in ("demand", "price", "warnings")}
     template = Template(
         filled,
         bool(np.any(problem.costs.unit)),

@@ -48,14 +48,14 @@ class Verification(Result):
 
 def verify(
     problem: ProblemLike | Solution,
-    solver: str = "native",
+    solver: str | None = None,
     *,
     policy: str | None = None,
     seed: int = 0,
     progress: bool = True,
 ) -> Verification:
     """Check a problem, or a solution already found. `solver` is held against native; by default, one that suits."""
-    against, seed = find(solver), checked("seed", whole, seed)
+    against, seed = find(solver or "native"), checked("seed", whole, seed)
     with watching(progress) as report:
         solution = (
             problem

@@ -56,7 +56,11 @@ class Claim:
         """Outside its assumptions a theorem says nothing, but what was observed is kept."""
         unmet = [name for name, is_met in assumptions.items() if not is_met]
         observed = {"holds": "; it is true here all the same", "fails": "; it is false here"}.get(self.status, "")
-        return self.skipped(f"it assumes {', '.join(unmet)}{observed}") if unmet else self
+        return (
+            self.skipped(f"this problem does not meet its assumption of {', '.join(unmet)}{observed}")
+            if unmet
+            else self
+        )
 
 
 def on_grid(stocks: Array, **tables: Array) -> Witness:

@@ -8,7 +8,7 @@ import numpy as np
 from ..document import Document, Table, figure, percent, section, units
 from ..models.assortment import Assortment
 from ..solvers.policy import Policy
-from .base import View, simulated_path, spread_over
+from .base import View, simulated_path, spread_over, the_rest
 
 if TYPE_CHECKING:
     from ..solution import Solution
@@ -50,31 +50,39 @@ class AssortmentView(View):
         if solution.policy == "fixed-price" or problem.last_period == 1:
             return []
         rows = [
-            [str(position + 1), *map(figure, list(solution.decide(position + 1).price.values())[:PRODUCTS_SHOWN])]
-            for position in spread_over(problem.last_period, 5)
+            [str(period), *map(figure, list(prices.values())[:PRODUCTS_SHOWN])]
+            for period, prices in _if_nothing_sold(solution._policy, 5).items()
         ]
-        return section(
-            "If nothing sold, and nothing were learned", [Table(["period", *problem.names[:PRODUCTS_SHOWN]], rows, 0)]
-        )
+        table = Table(["period", *problem.names[:PRODUCTS_SHOWN]], rows, 0)
+        return section("If nothing sold, and nothing were learned", [table, *the_rest(problem.names, PRODUCTS_SHOWN)])
 
     def draw(self, policy: Policy, period: float, seed: int, panels: list[Any]) -> None:
         """The thesis's Figures 6.2, 6.3 and 6.4."""
         problem: Any = policy.problem
         start, path = problem.opening_state, simulated_path(policy, seed)
-        periods = [position + 1 for position in spread_over(problem.last_period, 30)]
-        in_time = [policy.decide(when, start)["price"] for when in periods]
+        in_time = _if_nothing_sold(policy, 30)
         for product, name in enumerate(problem.names[:PRODUCTS_SHOWN]):
             style = {"label": name, "marker": ".", "drawstyle": "steps-mid"}
             stocks = [1 + position for position in spread_over(start.stock[product], 15)]
             by_stock = [
                 policy.decide(period, problem.state({"stock": {name: stock}}))["price"][name] for stock in stocks
             ]
-            panels[0].plot(periods, np.array([prices[name] for prices in in_time], dtype=float), **style)
+            panels[0].plot(list(in_time), np.array([prices[name] for prices in in_time.values()], dtype=float), **style)
             panels[1].plot(stocks, np.array(by_stock, dtype=float), **style)
             panels[2].plot(path["period"], np.nan_to_num(path["price"][:, product], posinf=np.nan), **style)
         panels[0].set(xlabel="period", ylabel="price", title="If nothing sold")
         panels[1].set(xlabel="its own stock", ylabel="price", title=f"Against stock, in period {period:g}")
         panels[2].set(xlabel="period", ylabel="price", title="One simulated season")
+
+
+def _if_nothing_sold(policy: Policy, most: int) -> dict[int, dict[str, float | None]]:
+    """The prices in some periods. Under markdown-only, each is the ceiling for the next."""
+    problem, found = policy.problem, {}
+    state = problem.opening_state
+    for position in spread_over(problem.last_period, most):
+        found[position + 1] = prices = policy.decide(position + 1, state)["price"]
+        state = problem.state({"price": prices})
+    return found
 
 
 VIEW = AssortmentView()

@@ -22,6 +22,7 @@ PATH_PERIODS = 40
 class View(ABC):
     PANELS = 3
     ASSUMES: str  # what the model takes for granted, in a buyer's words
+    MULTIPLIERS = ""  # the units of those that are not for a unit of price or stock
 
     @abstractmethod
     def advice(self, problem: Any, decision: Mapping[str, Any]) -> Document:
@@ -65,3 +66,7 @@ def in_period(policy: Policy, period: float) -> dict[str, Array]:
 def spread_over(count: int, most: int) -> list[int]:
     """At most so many positions, evenly spread, with both ends."""
     return sorted({round(position) for position in np.linspace(0, count - 1, min(count, most))})
+
+
+def the_rest(names: list[str], shown: int) -> list[str]:
+    return [f"These are the first {shown} of {len(names):,}."] * (len(names) > shown)

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 
 class BaseStockView(View):
+    MULTIPLIERS = "Those on price are for a unit of the lever: the spread, or mean demand if the spread is constant."
     ASSUMES = (
         "Stock does not expire, orders arrive at once, and customers who find none wait for it. Demand depends only on "
         "this period's price: customers do not stock up, or switch to another of your products."

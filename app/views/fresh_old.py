@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 
 class FreshOldView(View):
+    MULTIPLIERS = "Those on prices and shares are for a unit of market share."
     ASSUMES = (
         "Stock sells fresh for one period and old for one more. Each customer buys fresh, old or nothing, by quality "
         "and price. Demand beyond the stock is met in an emergency, at the shortage cost."

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..document import Document, Heading, Plots, Table, counted, figure, percent, units
-from ..planning.advice import LARGE_CHANGE
+from ..planning.cautions import LARGE_CHANGE
 from ..registry import model_named
 from .results import span
 
@@ -75,9 +75,11 @@ def _summary(plan: "Plan") -> str:
         return f"None of the {len(plan.rows):,} series could be planned. The first: {plan.rows[0]['warnings'][0]}"
     up, down = (sum(sign * (row["price"] - row["current_price"]) > 0 for row in rows) for sign in (1, -1))
     prices = f"Raise {counted(up, 'price')}, lower {down:,} and keep {len(rows) - up - down:,}."
+    expiring = sum(row["expected_expiry"] or 0 for row in rows)
+    tonight = f" Expect {counted(round(expiring), 'unit')} to expire unsold this period." if expiring >= 0.5 else ""
     return (
         f"{prices if up or down else 'Keep every price.'} Order {counted(sum(row['order'] for row in rows), 'unit')} "
-        f"in all, for {sum(row['order'] > 0 for row in rows):,} of the {len(plan.rows):,} series."
+        f"in all, for {sum(row['order'] > 0 for row in rows):,} of the {len(plan.rows):,} series.{tonight}"
     )
 
 

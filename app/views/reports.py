@@ -92,7 +92,7 @@ def _flattened(keys: Mapping[str, Any], path: str) -> Iterator[tuple[str, str]]:
             yield from _flattened(value, f"{key}.")
         elif isinstance(value, list) and value and isinstance(value[0], Mapping):
             yield from ((f"{path}{key}[{position}]", _shown(entry)) for position, entry in enumerate(value, start=1))
-        elif value not in ([], {}):
+        elif value not in ([], {}) and key != "warnings":
             yield path + key, _shown(value)
 
 

@@ -45,9 +45,11 @@ def solution_document(solution: "Solution") -> Document:
 
 
 def earnings(solution: "Solution") -> list[str]:
+    is_sunk = not solution.problem.REORDERS and solution.problem.costs.at(1).unit > 0
     error = "" if solution.std_error is None else f" (simulated; standard error {figure(solution.std_error)})"
     return [
         f"Expected profit: {figure(solution.value)} {horizon(solution.problem)}{error}.",
+        *["The stock is already paid for, so its cost is not taken off."] * is_sunk,
         *_yardsticks(solution.figures),
     ]
 
@@ -72,7 +74,7 @@ def grounds(solution: "Solution") -> list[str]:
     evidence = solution.evidence
     lines = [
         f"Model {solution.model}, policy {solution.policy}, "
-        f"solver {solution.solver}: status {evidence['status']}, in {solution.seconds:.2g} s."
+        f"solved by {solution.solver} in {solution.seconds:.2g} s; the solver's status is {solution.status}."
     ]
     if "stages_solved" in evidence:
         lines.append(
@@ -116,6 +118,7 @@ def stage_document(result: "StageResult") -> Document:
         Table(
             ["constraint", "gain for a unit of slack"], [[name, f"{dual:.6g}"] for name, dual in result.duals.items()]
         ),
+        *filter(None, [model_named(result.model).view.MULTIPLIERS]),
         Heading("KKT residuals"),
         Table(["condition", "residual"], [[name, f"{residual:.1e}"] for name, residual in result.kkt.items()]),
     ]

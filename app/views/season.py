@@ -8,7 +8,7 @@ import numpy as np
 from ..document import Document, Table, counted, figure, section, units
 from ..models.season import Season
 from ..solvers.policy import Policy
-from .base import View, simulated_path, spread_over
+from .base import View, simulated_path, spread_over, the_rest
 
 if TYPE_CHECKING:
     from ..solution import Solution
@@ -33,7 +33,7 @@ class SeasonView(View):
         rows = [[name, units(decision["stock"][name]), figure(price)] for name, price in decision["price"].items()]
         return [
             *(moves or ["Move no stock."] * (problem.has_transfers and not problem.is_continuous)),
-            Table(["store", "stock", "price"], rows),
+            Table(["store", "stock after moves" if moves else "stock", "price"], rows),
         ]
 
     def outlook(self, solution: "Solution") -> Document:
@@ -48,7 +48,10 @@ class SeasonView(View):
             for row in (path[i] for i in spread_over(len(path), 13))
         ]
         header = ["period", "stock", *(names if len(names) > 1 else ["price"])]
-        document = section("What to expect, while stock lasts", [Table(header, rows, 0)])
+        document = section(
+            "What to expect, while stock lasts",
+            [Table(header, rows, 0), *the_rest(list(path[0]["expected_price"]), STORES_SHOWN)],
+        )
         if best := solution.figures.get("best_opening_stock"):
             basis = "" if best["basis"] == "exact" else f", {best['basis']}"
             split = f" ({', '.join(f'{name} {count}' for name, count in best['stock'].items())})" * (

@@ -45,6 +45,7 @@ def typical_amounts(policy: Policy, shares: Any) -> list[float]:
 
 class ShelfLifeView(View):
     PANELS = 4
+    MULTIPLIERS = "Those on price are for a unit of mean demand."
     ASSUMES = (
         "Stock of every age sells at one price, and expires after its lifetime. Demand depends only on this period's "
         "price: customers do not stock up, wait for a markdown, or switch to another of your products."

@@ -10,7 +10,7 @@ import numpy as np
 from ...models import limits
 from ...models.errors import InputError, TooLargeError
 from ...models.spec import Array
-from .history import Layout, covariate_column, period_days, read_history
+from .history import Layout, closed_weekdays, covariate_column, period_days, read_history
 from .table import NOT_CHOSEN, SalesTable
 
 Label = tuple[str, ...]
@@ -29,7 +29,13 @@ class Series(NamedTuple):
     today: int  # the last day in the whole table
     period_days: float
     has_dates: bool
+    closed: tuple[int, ...]  # weekdays, from Monday's 0
     rows_dropped: int
+
+    def periods_from(self, first: int, count: int) -> Array:
+        """The days of so many periods on which the shop opens, counted from today: forwards, or if negative, back."""
+        days = self.today + self.period_days * (first + np.sign(count) * np.arange(7 * abs(count)))
+        return days[~np.isin((days + 3) % 7, self.closed)][: abs(count)]
 
 
 class Catalogue:
@@ -62,6 +68,7 @@ class Catalogue:
         self._arrays = {name: column.to_numpy() for name, column in history.items()}
         self._covariates = history[[covariate_column(name) for name in layout.covariates]].to_numpy(float)
         self.last_date = history["date"].max() if "date" in history else None
+        self._closed = () if self.last_date is None else tuple(map(int, closed_weekdays(history)))
         self.period_days = 1.0 if self.last_date is None else period_days(history["date"])
 
     def groups(self) -> list[Any]:
@@ -87,6 +94,7 @@ class Catalogue:
                 today,
                 self.period_days,
                 has_dates,
+                self._closed,
                 int(self._dropped[code]),
             )
 

@@ -90,7 +90,7 @@ def read_dates(cells: list[Any], name: str, order: str | None) -> pd.DatetimeInd
         if day_first == month_first and (pairs[:, 0] != pairs[:, 1]).any():
             raise InputError(
                 f"{name}: a date such as '{next(filter(None, matches))[0]}' could be day-first or month-first. "
-                "Say which with --dates"
+                "Say which with --date-order"
             )
         order = "day-first" if day_first else "month-first"
     for position, (text, match) in enumerate(zip(texts, matches, strict=True)):

@@ -31,7 +31,7 @@ NAMES = {
         "brand, item name, product name, name",
     ),
     "store": ("store, shop, branch, location, store id, 门店, 地点",),
-    "stock": ("stock, inventory, on hand, 库存",),
+    "stock": ("stock, inventory, on hand, closing stock, opening stock, stock on hand, bestand, 库存",),
     "choice": ("choice, chosen",),
 }
 

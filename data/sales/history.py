@@ -1,5 +1,6 @@
 """A history of sales: one row a period, with its price and the units sold."""
 
+import calendar
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -7,10 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...models.errors import InputError, require_choice, suggestion
+from ...models import limits
+from ...models.errors import InputError, TooLargeError, require_choice, suggestion
+from ...models.spec import Array
 from .table import NOT_CHOSEN, SalesTable
 
 PERIODS = {"day": "D", "week": "W", "month": "M"}
+SLIP = 4
 
 
 @dataclass(frozen=True)
@@ -28,13 +32,13 @@ class Layout:
     where: Mapping[str, Any] = field(default_factory=dict)
     per: str | None = None
     missing_days: str = "skip"
-    dates: str | None = None
+    date_order: str | None = None
     by: Sequence[str] = ()  # if given, `item` is a code for each combination of these columns
 
     def __post_init__(self) -> None:
         require_choice("--per", self.per, PERIODS)
         require_choice("--missing-days", self.missing_days, ("skip", "zero"))
-        require_choice("--dates", self.dates, ("day-first", "month-first"))
+        require_choice("--date-order", self.date_order, ("day-first", "month-first"))
         if not isinstance(self.where, Mapping):
             raise InputError("where: must be a dict of columns and values, such as {'item': 'milk'}")
 
@@ -81,7 +85,7 @@ def read_history(table: SalesTable, layout: Layout, needs_dates: bool) -> pd.Dat
     frame["units"] = frame.get("units", 1.0)
     frame = frame.assign(**{covariate_column(name): table.numbers(position) for name, position in covariates.items()})
     if "date" in found:
-        _add_dates(table, frame, found["date"], layout.dates, needs_dates)
+        _add_dates(table, frame, found["date"], layout.date_order, needs_dates)
     _drop_faults(table, frame, layout, needs_dates)
     frame = frame[table.is_kept]
     if frame.empty:
@@ -93,7 +97,7 @@ def read_history(table: SalesTable, layout: Layout, needs_dates: bool) -> pd.Dat
     frame.attrs["columns"] = {role: header.names[position] for role, position in found.items()}
     if layout.stock is None and (position := header.usual("stock")) is not None:
         table.notes.append(
-            f"If '{header.names[position]}' shows days that sold out, name it with --stock, "
+            f"If '{header.names[position]}' shows days that sold out, name it with --stock-column, "
             "so that they are not taken for low demand."
         )
     return _into_periods(table, _mark_sold_out(frame), layout)
@@ -133,10 +137,26 @@ def _drop_faults(table: SalesTable, frame: pd.DataFrame, layout: Layout, needs_d
     if len(units) > 5 and units[-1] > units[:-1].max() and np.isclose(units[-1], units[:-1].sum()):
         table.drop(table.lines == table.lines[table.is_kept][-1], "a total")
     table.drop(frame["price"] <= 0, "a price of zero or less")
+    table.drop(_is_slip(frame, table.is_kept), "a price far from all the others")
     if layout.per is None:
         table.drop(frame["units"] < 0, "a return")
     if "footfall" in frame:
         table.drop(frame["footfall"] <= 0, "no footfall")
+
+
+def _is_slip(frame: pd.DataFrame, is_kept: Array) -> pd.Series:
+    """Such as 250 for 2.50. One of them would bend the curve, and stretch the range of prices to advise from."""
+    prices = frame["price"].where(is_kept)
+    within = prices.groupby([frame[key] for key in ("group", "item") if key in frame] or np.zeros(len(frame)))
+    low, high = (within.transform("quantile", share, inwards) for share, inwards in ((0.02, "higher"), (0.98, "lower")))
+    return ((prices < low / SLIP) | (prices > high * SLIP)) & (within.transform("count") >= 5)
+
+
+def closed_weekdays(frame: pd.DataFrame) -> list[int]:
+    """In daily rows of three weeks or more: those on which nothing has ever sold."""
+    dates = frame["date"][frame["units"] > 0]
+    is_telling = dates.nunique() >= 15 and period_days(frame["date"]) == 1
+    return sorted(set(range(7)) - set(dates.dt.day_of_week.unique())) if is_telling else []
 
 
 def _mark_sold_out(frame: pd.DataFrame) -> pd.DataFrame:
@@ -199,10 +219,19 @@ def _with_missing_days(table: SalesTable, frame: pd.DataFrame, keys: list[str], 
     step = period_days(frame["date"])
     if step not in (1, 7):
         return frame
+    closed = closed_weekdays(frame)
+    if closed:
+        names = " and ".join(calendar.day_name[day] for day in closed)
+        table.notes.append(f"Nothing ever sold on {names}, so the shop was taken to be closed then.")
+        frame = frame[~frame["date"].dt.day_of_week.isin(closed)]
     frame = frame.assign(series=frame.groupby(keys).ngroup() if keys else 0)
     spans = frame.groupby("series")["date"].agg(["min", "max", "nunique"])
+    if layout.by and layout.missing_days == "zero":  # a plan starts from the last date, so every series runs to it
+        spans["max"] = frame["date"].max()
     lengths = ((spans["max"] - spans["min"]).dt.days // step + 1).astype(int)
-    missing = int((lengths - spans["nunique"]).clip(lower=0).sum())
+    first, last = (spans[end].to_numpy("datetime64[D]") for end in ("min", "max"))
+    open_days = np.busday_count(first, last + 1, [day not in closed for day in range(7)]) if closed else lengths
+    missing = int((open_days - spans["nunique"]).clip(lower=0).sum())
     if missing and layout.missing_days == "skip":
         table.notes.append(
             f"{missing:,} {'days' if step == 1 else 'weeks'} have no row, and were left out. "
@@ -210,15 +239,13 @@ def _with_missing_days(table: SalesTable, frame: pd.DataFrame, keys: list[str], 
         )
     if not missing or layout.missing_days == "skip":
         return frame.drop(columns="series")
+    if lengths.sum() > limits.SALES_ROWS:
+        raise TooLargeError(f"--missing-days: would make more than {limits.SALES_ROWS:,} rows. Check the dates")
     offsets = np.arange(lengths.sum()) - (lengths.cumsum() - lengths).repeat(lengths).to_numpy()
-    calendar = pd.DataFrame(
-        {
-            "series": spans.index.repeat(lengths),
-            "date": spans["min"].repeat(lengths).to_numpy() + pd.to_timedelta(offsets * step, "D"),
-        }
-    )
+    dates = spans["min"].repeat(lengths).to_numpy() + pd.to_timedelta(offsets * step, "D")
+    every_day = pd.DataFrame({"series": spans.index.repeat(lengths), "date": dates})[~dates.day_of_week.isin(closed)]
     whole = (
-        calendar.astype({"date": frame["date"].dtype})
+        every_day.astype({"date": frame["date"].dtype})
         .merge(frame, how="outer")
         .sort_values(["series", "date"], kind="stable")
     )

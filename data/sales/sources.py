@@ -56,9 +56,14 @@ class Source:
     def _workbook(self, file: IO[bytes]) -> Iterator[Row]:
         import python_calamine
 
-        if sum(member.file_size for member in zipfile.ZipFile(file).infolist()) > limits.WORKBOOK_BYTES:
+        archive = zipfile.ZipFile(file)
+        if sum(member.file_size for member in archive.infolist()) > limits.WORKBOOK_BYTES:
             raise TooLargeError(
                 f"{self.path}: unpacks to more than {limits.WORKBOOK_BYTES / 1e6:.0f} MB. Save the sheet as CSV"
+            )
+        if any(_cells_spanned(archive, name) > limits.SHEET_CELLS for name in archive.namelist() if "sheets/" in name):
+            raise TooLargeError(
+                f"{self.path}: has a sheet that spans more than {limits.SHEET_CELLS:,} cells. Save the table as CSV"
             )
         file.seek(0)
         try:
@@ -119,7 +124,7 @@ class Source:
             io.TextIOWrapper(io.BytesIO(), known or "ascii")
         except LookupError:
             raise InputError(f"--encoding: '{self._encoding}' is not one. Try utf-8, cp1252 or gbk") from None
-        decoder, size, foreign = codecs.getincrementaldecoder("utf-8")(), 0, b""
+        decoder, size, foreign, lines = codecs.getincrementaldecoder("utf-8")(), 0, b"", 0
         while block := file.read(BLOCK):
             known = known or (unicode_encoding(block) if size == 0 else None)
             size += len(block)
@@ -128,6 +133,8 @@ class Source:
                     f"{self.path}: holds more than {limits.SALES_FILE_BYTES / 1e6:,.0f} MB. Split it, "
                     "or add it up by day first"
                 )
+            if (lines := lines + block.count(b"\n")) > limits.SALES_ROWS + 1:
+                raise too_many_rows()
             try:
                 decoder.decode(b"" if known or foreign else block)
             except UnicodeDecodeError:
@@ -153,6 +160,18 @@ class Source:
             )
         self.notes.append(f"The file is not UTF-8, and was read as {encoding}; --encoding overrides that.")
         return encoding
+
+
+def too_many_rows() -> TooLargeError:
+    return TooLargeError(f"there are more than {limits.SALES_ROWS:,} rows. Split the file, or add it up by day first")
+
+
+def _cells_spanned(archive: zipfile.ZipFile, name: str) -> int:
+    """As a sheet states at its start. A reader holds the empty cells of that span too."""
+    with archive.open(name) as member:
+        found = re.search(rb'dimension ref="[A-Z]+\d+:([A-Z]{1,3})(\d{1,9})"', member.read(4096))
+    columns = sum((letter - 64) * 26**place for place, letter in enumerate(found[1][::-1])) if found else 0
+    return columns * int(found[2]) if found else 0
 
 
 def _regularity(lines: list[str], delimiter: str) -> float:

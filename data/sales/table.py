@@ -13,12 +13,12 @@ import numpy as np
 import pandas as pd
 
 from ...models import limits
-from ...models.errors import InputError, TooLargeError, require_choice
+from ...models.errors import InputError, require_choice
 from ...models.spec import Array
 from ..files import PathLike
 from . import cells
 from .headers import Header
-from .sources import Source
+from .sources import Source, too_many_rows
 
 TOTAL = re.compile(r"\s*((grand|sub)[- ]?)?(totals?|totale?|sum|summe|gesamt|合计|总计|小计)\s*:?\s*", re.I)
 # A product may be called so too, but its row is full.
@@ -83,9 +83,7 @@ class SalesTable:
                     chunks.append(_shared(chunk))
                     chunk = []
             if line > limits.SALES_ROWS:
-                raise TooLargeError(
-                    f"there are more than {limits.SALES_ROWS:,} rows. Split the file, or add it up by day first"
-                )
+                raise too_many_rows()
         if not lines:
             raise InputError("there are no rows below the header")
         table = np.concatenate([*chunks, *([_shared(chunk)] if chunk else [])])

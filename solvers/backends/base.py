@@ -14,7 +14,7 @@ REMEDIES = {
     "infeasible": "No decision meets the constraints; if you added your own, loosen them",
     "unbounded": "The stage has no finite optimum; check the costs, or try solver 'native'",
     "limit": "It stopped before it had an answer; raise its time or iteration limit",
-    "failed": "Try another solver; 'native' needs no tuning",
+    "failed": "Try another solver; 'native' needs no tuning, but takes no constraints of your own",
 }
 
 

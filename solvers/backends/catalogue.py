@@ -1,7 +1,7 @@
 """The solvers by name: what each can solve, how to get it, and the back end that reaches it."""
 
 import importlib.util
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -40,11 +40,10 @@ class Solver:
     def is_installed(self) -> bool:
         return not self.package or importlib.util.find_spec(self.package) is not None
 
-    def require(self, kind: Kind, because: str) -> None:
-        """Refuse, rather than trust, a solver that is not made for this kind of model."""
+    def require(self, kind: Kind, because: str, also: Sequence[Kind] = ()) -> None:
+        """Refuse, rather than trust, a solver that is not made for this kind of model. It `also` comes in others."""
         if kind not in self.kinds and not self.is_native:
-            suited = ("conic", "nlp") if kind in ("conic", "nlp") else (kind,)
-            others = [solver.name for solver in SOLVERS.values() if set(suited) & set(solver.kinds)]
+            others = [solver.name for solver in SOLVERS.values() if {kind, *also} & set(solver.kinds)]
             raise InputError(
                 f"solver: {self.name} cannot solve {KINDS[kind]}, and {because}. Use native, {', '.join(others)}"
             )

@@ -21,7 +21,7 @@ def require_format(path: str | os.PathLike[str]) -> None:
 
 def as_pyomo(formulation: Formulation, path: str | os.PathLike[str]) -> Any:
     if formulation.language == "cvxpy":
-        return _from_cvxpy(formulation.model, formulation.money)
+        return _from_cvxpy(formulation)
     if Path(path).suffix.lower() != ".nl" and not Compiled(formulation.model).is_linear:
         raise InputError(f"{path}: this stage is nonlinear, which only .nl can hold. Give a name that ends in .nl")
     return formulation.model
@@ -38,24 +38,27 @@ def write(model: Any, path: Path) -> None:
         logging.disable(logging.NOTSET)
 
 
-def _from_cvxpy(problem: Any, money: float) -> Any:
-    """CVXPY's own matrices for a linear problem, with the objective back in money."""
+def _from_cvxpy(formulation: Any) -> Any:
+    """CVXPY's own matrices for a linear problem, with each variable named, and it and the objective in real units."""
+    problem = formulation.model
     data, _, inverse = problem.get_problem_data("SCIPY")
     domains = dict.fromkeys(data["int_vars_idx"], pyo.Integers) | dict.fromkeys(data["bool_vars_idx"], pyo.Binary)
-    model = pyo.ConcreteModel("stage")
-    model.x = pyo.Var(range(len(data["c"])), within=lambda _, i: domains.get(i, pyo.Reals))
+    model, x = pyo.ConcreteModel("stage"), {}
+    layout = data["param_prob"]
+    for variable in layout.variables:
+        start, name = layout.var_id_to_col[variable.id], variable.name()
+        parts = pyo.Var(range(variable.size)) if variable.ndim else pyo.Var()
+        model.add_component(name, parts)
+        for column, part in enumerate(parts.values(), start=start):
+            part.domain = domains.get(column, pyo.Reals)
+            x[column] = part / formulation.units.get(name, 1.0)
     model.rows = pyo.ConstraintList()
     for matrix, sides, is_equality in ((data["A"], data["b"], True), (data["G"], data["h"], False)):
-        rows = matrix.tolil() if matrix is not None else None
-        for columns, entries, side in zip(rows.rows, rows.data, sides, strict=True) if rows is not None else ():
+        rows: Any = [] if matrix is None else zip((listed := matrix.tolil()).rows, listed.data, sides, strict=True)
+        for columns, entries, side in rows:
             if columns:
-                model.rows.add(
-                    (
-                        side if is_equality else None,
-                        sum(a * model.x[i] for i, a in zip(columns, entries, strict=True)),
-                        side,
-                    )
-                )
-    cost = sum(float(c) * model.x[i] for i, c in enumerate(data["c"])) + float(inverse[-1]["offset"])
-    model.objective = pyo.Objective(expr=-money * cost, sense=pyo.maximize)
+                body = sum(a * x[i] for i, a in zip(columns, entries, strict=True))
+                model.rows.add((side if is_equality else None, body, side))
+    cost = sum(float(c) * x[i] for i, c in enumerate(data["c"])) + float(inverse[-1]["offset"])
+    model.objective = pyo.Objective(expr=-formulation.money * cost, sense=pyo.maximize)
     return model

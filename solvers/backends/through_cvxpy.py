@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import itertools
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -106,7 +107,11 @@ class Convex(Backend):
             np.repeat(is_equality, [row.size for row in rows]),
         )
         duals = {}
-        for name, (row, unit) in self.formulation.rows.items():
+        ours = {row.id for row, _ in self.formulation.rows.values()}
+        added = [row for row in rows if row.id not in ours]
+        numbers = (number for number in itertools.count(1) if f"own_{number}" not in self.formulation.rows)
+        own = {f"own_{number}": (row, 1.0) for row, number in zip(added, numbers, strict=False)}
+        for name, (row, unit) in (self.formulation.rows | own).items():
             for position, dual in enumerate(np.ravel(row.dual_value) if CUTS not in name else ()):
                 duals[name if row.size == 1 else f"{name}[{position}]"] = float(dual) * self.formulation.money / unit
         return Optimality(duals, kkt)

@@ -119,7 +119,8 @@ class Transformed(Explicit):
     def read(self, point: Array) -> Array:
         price = float(self._price(np.array(self.formulation.get("lever"))))
         order = self.formulation.get("safety_stock") + float(self.stage.demand.mean.levels(price)) - point[0]
-        return np.array([min(max(order, 0.0), self.stage.most_order(point[0])), price])
+        # A user's least order may lead past the top of the grid, where the values go on in a straight line.
+        return np.array([np.clip(order, 0.0, np.inf if self.is_extended else self.stage.most_order(point[0])), price])
 
     def place(self, point: Array, choice: Array) -> None:
         self.load(point)

@@ -86,9 +86,11 @@ class BaseStockProgram(StockProgram):
         return np.maximum(left + slope * past, 0)
 
     def presses_on_top(self, tables: Tables) -> bool:
+        """What is ordered even at the top was forced by a user's constraint, and says nothing of the grid."""
+        slack = 1e-3 * self.step
         return any(
-            ((choices[:, 0] > 1e-3 * self.step) & (self.stocks + choices[:, 0] > self.cap - 1e-3 * self.step)).any()
-            for choices in tables.choices
+            ((orders > orders[-1] + slack) & (self.stocks + orders > self.cap - slack)).any()
+            for orders in (choices[:, 0] for choices in tables.choices)
         )
 
     def strays_below(self, tables: Tables, stocks: Array) -> bool:

@@ -130,8 +130,9 @@ class BaseStockStage(OrderingStage):
         levels = self._peaks_by_option[option]
         return levels[levels > stock] - stock
 
-    def most_order(self, stock: float) -> float:
-        return max(self.program.cap - stock, 0.0)
+    def most_order(self, stock: float, is_constrained: bool = False) -> float:
+        has_room = is_constrained and self.program.problem.grid.max_stock is None
+        return max(self.program.cap - stock, self.size * has_room)
 
     def why_not_concave(self) -> str | None:
         is_concave = (concave_majorant(self.outcome) - self.outcome).max() <= 1e-4 * self.money

@@ -19,7 +19,9 @@ class InShares(Explicit):
     def __init__(self, stage: FreshOldStage, solver: Solver) -> None:
         problem, allowed = stage.problem, stage.allowed
         language: Language = "pyomo" if solver.is_native or "nlp" in solver.kinds else "cvxpy"
-        solver.require("nlp" if language == "pyomo" else "conic", "over a range of prices the stage is one")
+        solver.require(
+            "nlp" if language == "pyomo" else "conic", "over a range of prices the stage is one", also=("nlp", "conic")
+        )
         if reason := stage.why_costs_not_concave():
             refuse_not_concave(solver, stage.period, reason)
         formulation = share_model(problem, int(stage.period), language, stage.size, stage.money)

@@ -1,5 +1,6 @@
 """The policies of season."""
 
+import logging
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ from .shops import NO_CEILING, Instant, ShopsStage
 
 SIMULATED_DECISIONS = 1_000_000  # over all runs, stores and periods
 MARGINS = 400
+LONG_WORK = 5e10
 HEURISTIC = (
     "With three or more stores that pass stock, these prices and the transfers come from the rolling rule, "
     "and may not be the best."
@@ -68,6 +70,14 @@ class SeasonEngine(Engine):
         if settings.constraints is not None and (len(programs) > 1 or problem.is_continuous):
             raise InputError(
                 "constraints: need periodic repricing, and either one store or transfers; other stores are solved apart"
+            )
+        if (
+            max(program.work for program in programs) > LONG_WORK
+            and problem.policy == "optimal"
+            and problem.has_transfers
+        ):
+            logging.getLogger("sellby").warning(
+                "The exact solution will take minutes. The policy rolling is far quicker."
             )
         tally = Tally()
         if problem.is_continuous and not settings.solver.is_native:

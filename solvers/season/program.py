@@ -58,6 +58,7 @@ class SeasonProgram(Program):
         return offers
 
     def refuse_if_large(self, states: float, size: float, work: float) -> None:
+        self.work = work
         if work > MOST_WORK or not fits(size):
             remedy = (
                 "Use the policy rolling" + " with periodic repricing" * self.problem.is_continuous

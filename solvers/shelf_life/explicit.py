@@ -63,15 +63,19 @@ class WholeUnits(Explicit):
         return formulation
 
     def extend(self, settings: Settings) -> None:
-        if settings.constraints is not None and self.is_relaxation:
-            raise InputError(
-                f"constraints: {settings.solver.name} answers a relaxation, and rounding it could break them. Use highs"
-            )
+        self._refuse_to_round(settings, settings.constraints is not None)
         super().extend(settings)
         self._settings = settings
 
     def attach(self, settings: Settings) -> None:
+        self._refuse_to_round(settings, self.is_extended)
         self._settings, self._backends = settings, {}
+
+    def _refuse_to_round(self, settings: Settings, is_constrained: bool) -> None:
+        if is_constrained and self.is_relaxation:
+            raise InputError(
+                f"constraints: {settings.solver.name} answers a relaxation, and rounding it could break them. Use highs"
+            )
 
     @property
     def backend(self) -> Backend:  # type: ignore[override]

@@ -1,5 +1,7 @@
 """A grid on which one of a catalogue's thousands of items solves in a moment."""
 
+import itertools
+
 import numpy as np
 
 from ...models.shelf_life import ShelfLife, is_multiple
@@ -19,31 +21,36 @@ def made_quick(problem: ShelfLife, is_whole: bool) -> tuple[ShelfLife, list[str]
     demand = min(rough.demand, float(np.median(curve.mean.levels(allowed_prices.sample(9)))))
     steps = [problem.step] if problem.grid.step else _steps(problem, demand, is_whole)
     shortest = problem.lifetime if problem.lifetime_probs else min(problem.lifetime, 2)
-    # No grid holds more lots than this.
-    for lifetime in range(max(min(problem.lifetime, 16), shortest), shortest - 1, -1):
-        shortened = _with_lifetime(problem, lifetime)
-        for step in steps:
-            found = _with_step(shortened, step)
-            allowed = CHEAP_WORK if step * FINE < demand and step < steps[-1] else MOST_WORK
-            if sizing.is_within(found, sizing.lay_out(found, rough), rough, allowed):
-                break
-        else:
-            if lifetime > shortest:
-                continue
-        note = f"It was planned as if it kept for only {lifetime} periods, which errs towards less stock."
-        return found, [note] * (lifetime < problem.lifetime)
-    raise AssertionError("the shortest lifetime is always taken")
+    # No grid holds more than 16 lots. At the shortest lifetime, a step coarser than is wanted is all that is left.
+    lifetimes = range(max(min(problem.lifetime, 16), shortest), shortest - 1, -1)
+    coarser = (
+        [] if problem.grid.step else [step for step in _all_steps(problem, is_whole) if steps[-1] < step <= demand / 2]
+    )
+    for lifetime, step in [*itertools.product(lifetimes, steps), *itertools.product([shortest], coarser)]:
+        found = _with_step(_with_lifetime(problem, lifetime), step)
+        allowed = CHEAP_WORK if step * FINE < demand and step < steps[-1] else MOST_WORK
+        if sizing.is_within(found, sizing.lay_out(found, rough), rough, allowed):
+            break
+    notes = {
+        f"It was planned as if it kept for only {lifetime} periods, which errs towards less stock.": lifetime
+        < problem.lifetime,
+        f"Its stock was counted in coarse steps, of {step:g}.": step in coarser,
+    }
+    return found, [note for note, applies in notes.items() if applies]
+
+
+def _all_steps(problem: ShelfLife, is_whole: bool) -> list[float]:
+    """From the finest. Each divides a case, or is a whole number of them."""
+    pack, steps = problem.case_pack, [step for step in ROUND if step >= 1 or not is_whole]
+    if pack is None:
+        return steps
+    parts = {pack / count for count in (2, 3, 4, 6)} | set(steps)
+    parts = {step for step in parts if is_multiple(pack, step) and (is_multiple(step, 1) or not is_whole)}
+    return sorted(parts | {pack * count for count in ROUND if count >= 1})
 
 
 def _steps(problem: ShelfLife, demand: float, is_whole: bool) -> list[float]:
-    """From the finest. Each divides a case, or is a whole number of them."""
-    pack = problem.case_pack
-    steps = [step for step in ROUND if step >= 1 or not is_whole]
-    if pack is not None:
-        parts = {pack / count for count in (2, 3, 4, 6)} | set(steps)
-        parts = {step for step in parts if is_multiple(pack, step) and (is_multiple(step, 1) or not is_whole)}
-        steps = sorted(parts | {pack * count for count in ROUND if count >= 1})
-    size = min(demand, problem.max_order or demand)
+    steps, size = _all_steps(problem, is_whole), min(demand, problem.max_order or demand)
     fitting = [step for step in steps if size / FINEST <= step <= size / COARSEST]
     return fitting or [max([steps[0], *(step for step in steps if step <= size / COARSEST)])]
 

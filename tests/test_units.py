@@ -1,0 +1,96 @@
+"""The policy does not depend on the units in which money and goods are counted."""
+
+import copy
+
+import numpy as np
+import pytest
+import sellby
+from small import SMALL
+from support import IPOPT, needs
+
+MILP = ["native", "highs"] + [
+    pytest.param(name, marks=needs(package))
+    for name, package in {"scip": "pyscipopt", "gurobi": "gurobipy", "cplex": "cplex", "xpress": "xpress"}.items()
+]
+SMOOTH = ["native", IPOPT, "clarabel", "scs"]
+SOLVERS = {
+    "base-stock": [*SMOOTH, "highs"],
+    "base-stock ladder": MILP,
+    "fresh-old": SMOOTH,
+    "fresh-old ladder": MILP,
+    "shelf-life": [*MILP, "clarabel"],
+    "shelf-life backlog": [*MILP[:2], "clarabel"],
+    "shelf-life h1": ["native"],
+    "season": MILP,
+    "season range": SMOOTH[:2],
+    "season continuous": ["native"],
+    "assortment": MILP,
+    "assortment optimal": MILP,
+}
+
+
+def cases(names):
+    return [
+        pytest.param(name, *getattr(solver, "values", [solver]), marks=getattr(solver, "marks", ()))
+        for name in names
+        for solver in SOLVERS[name]
+    ]
+
+
+def scale(table, factor, *keys):
+    for key in keys or list(table):
+        if key in table and not isinstance(table[key], bool | str):
+            table[key] = (factor * np.array(table[key])).tolist()
+
+
+def in_cents(keys):
+    keys = copy.deepcopy(keys)
+    scale(keys["costs"], 100)
+    scale(keys["price"], 100)
+    demand = keys.get("demand", {})
+    scale(demand, 0.01, "price_sensitivity")
+    for curve in (demand[key] for key in ("curve", "spread") if key in demand):
+        scale(curve, 100 ** curve.get("elasticity", 0), "scale")
+        scale(curve, 0.01, "slope")
+    for item in keys.get("stores", []) + keys.get("products", []):
+        scale(item, 100, "ladder", "price")
+        scale(item.get("reservation", {}), 100, "scale", "min", "max")
+    return keys
+
+
+def in_thousands(keys):
+    keys = copy.deepcopy(keys)
+    scale(keys["start"], 1000)
+    scale(keys["grid"], 1000)
+    demand = keys["demand"]
+    scale(demand.get("curve", {}), 1000, "scale", "intercept", "slope")
+    scale(demand.get("spread") or demand.get("customers") or demand["noise"], 1000, "scale", "sd")
+    return keys
+
+
+def assert_same_policy(keys, scaled, solver, money, volume):
+    first, second = (sellby.solve(each, solver) for each in (keys, scaled))
+    assert second.value == pytest.approx(money * volume * first.value, rel=1e-5)
+    table, other = first.table(), second.table()
+    for column in table.select_dtypes("number"):
+        factor = (
+            money * volume if column == "value" else money if "price" in column else 1 if column == "period" else volume
+        )
+        # A flat optimum fixes a continuous decision only to about the root of the stage's gap.
+        allowed = 0.01 * np.nanmax(np.abs(table[column].replace(np.inf, 0)))
+        assert other[column].to_numpy() / factor == pytest.approx(table[column].to_numpy(), abs=allowed, nan_ok=True), (
+            column
+        )
+
+
+@pytest.mark.parametrize(("name", "solver"), cases(SOLVERS))
+def test_in_cents(name, solver):
+    assert_same_policy(SMALL[name], in_cents(SMALL[name]), solver, 100, 1)
+
+
+@pytest.mark.parametrize(
+    ("name", "solver"),
+    cases(["base-stock", "base-stock ladder", "fresh-old", "fresh-old ladder", "shelf-life backlog"]),
+)
+def test_at_a_thousand_times_the_volume(name, solver):
+    assert_same_policy(SMALL[name], in_thousands(SMALL[name]), solver, 1, 1000)
