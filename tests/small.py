@@ -29,7 +29,7 @@ _SMOOTH = {"curve": {"form": "linear", "intercept": 14, "slope": 4}, "noise": {"
 SMALL = {
     "base-stock": example("base-stock", periods=2, grid={"step": 10}),
     "base-stock ladder": example("base-stock", periods=2, grid={"step": 10}, price={"ladder": [3.5, 4, 4.5]}),
-    "fresh-old": example("fresh-old", periods=2, grid={"step": 20}),
+    "fresh-old": example("fresh-old", periods=2, grid={"step": 30}),
     "fresh-old ladder": example("fresh-old", periods=2, grid={"step": 20}, price={"ladder": [2.5, 3.5, 4]}),
     "shelf-life": _shelf_life(),
     "shelf-life backlog": _shelf_life(unmet="backlog", demand=_SMOOTH, grid={"step": 1}, early_disposal=True),

@@ -17,8 +17,13 @@ def sauce(tmp_path):
 
 @pytest.mark.parametrize("name", examples())
 def test_every_example_goes_through_every_command(run, tmp_path, name):
-    (tmp_path / "problem.toml").write_text(run("example", name).stdout, encoding="utf-8")
-    solved = run("solve", "problem.toml", "--json", "--save", "policy.npz", "--table", "table.csv")
+    (tmp_path / "problem.toml").write_text(example_text(name), encoding="utf-8")
+    solved = run(
+        "solve", "problem.toml", "--json", "--save", "policy.npz", "--table", "table.csv", "--report", "a.html"
+    )
+    page = (tmp_path / "a.html").read_text(encoding="utf-8")
+    assert f"{solved['value']:,.2f}" in page
+    assert ">fixed-price</td>" in page
     assert {"model", "policy", "solver", "value", "decision", "seconds", "warnings"} <= set(solved)
     assert run("decide", "policy.npz", "--json")["decision"] == solved["decision"]
     assert pd.read_csv(tmp_path / "table.csv")["period"].iloc[0] == 1

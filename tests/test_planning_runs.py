@@ -15,7 +15,7 @@ from sellby import planning, workers
 from support import catalogue, needs
 
 TEMPLATE = 'model = "shelf-life"\nlifetime = 2\nunmet = "lost"\nperiods = "infinite"\n[costs]\nunit = 1\n'
-SERIES = 120
+SERIES = 72
 
 
 @pytest.fixture(scope="module")

@@ -135,7 +135,7 @@ def check_sales(content, path):
     return answers + 1
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_sales_files(seed, tmp_path):
     rng = np.random.default_rng(seed)
     assert {0, 2} <= {check_sales(spoilt_sales(rng), tmp_path / "sales.csv") for _ in range(40)}

@@ -7,7 +7,6 @@ import subprocess
 
 import pytest
 import sellby
-from sellby.data.problem_files import example_text, examples
 from support import catalogue
 
 MARKUP = "<script>document.title='run'</script>$_{花"
@@ -46,15 +45,6 @@ def test_a_report_is_one_page_in_which_names_stay_text(result, tmp_path):
     assert {"Assumptions", "Warnings"} <= set(headings)
     assert len(re.findall(r'<img alt="[^"]+: [^"]+ against [^"]+"', page)) >= 3
     assert "the model's estimates" in html.unescape(page)
-
-
-@pytest.mark.parametrize("name", examples())
-def test_a_solutions_report_compares_it_with_a_fixed_price(run, tmp_path, name):
-    (tmp_path / "problem.toml").write_text(example_text(name), encoding="utf-8")
-    value = run("solve", "problem.toml", "--report", "report.html", "--json")["value"]
-    page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert f"{value:,.2f}" in page
-    assert ">fixed-price</td>" in page
 
 
 def test_a_notebook_shows_a_plot_without_pyplot():

@@ -117,7 +117,7 @@ def test_the_same_edit_in_pyomo_and_in_cvxpy_gives_the_same_answer():
 def test_constraints_that_cannot_be_met_or_read_are_reported():
     with pytest.raises(sellby.SolverError, match=r"infeasible.*loosen"):
         sellby.solve(RANGE, "clarabel", constraints=lambda m: [m.order <= -1])
-    with pytest.raises(sellby.InputError, match="no 'odrer'.*among: stock, order"):
+    with pytest.raises(sellby.InputError, match=r"no 'odrer'.*among: stock, order"):
         sellby.solve(RANGE, "clarabel", constraints=lambda m: [m.odrer <= 1])
 
 
