@@ -61,5 +61,6 @@ def test_a_released_policy_opens_whole(path):
     now = flattened(
         {**solution.to_dict(), "first_rows": json.loads(solution.table().head(20).to_json(orient="values"))}
     )
-    assert {key: now.get(key, "gone") for key in then} == pytest.approx(then, rel=1e-4, abs=1e-6)
+    for key, value in then.items():
+        assert now[key] == (pytest.approx(value, rel=1e-4, abs=1e-6) if isinstance(value, float) else value), key
     assert sellby.load(path.with_suffix(".toml")) == solution.problem
