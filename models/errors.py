@@ -37,3 +37,8 @@ def require_choice(name: str, value: object, choices: Iterable[str]) -> None:
     """None stands for the default."""
     if value is not None and value not in (known := list(choices)):
         raise InputError(f"{name}: cannot be '{str(value)[:40]}'. {suggestion(str(value), known)}")
+
+
+def is_interrupt(error: BaseException | None) -> bool:
+    """Ctrl-C, heard while a compiled kernel hands back its result, comes wrapped in a SystemError."""
+    return error is not None and (isinstance(error, KeyboardInterrupt) or is_interrupt(error.__cause__))

@@ -269,4 +269,5 @@ def test_a_slip_in_one_price_is_left_out_and_counted():
     sales = catalogue({"cheese": (40, 2.5)})
     slipped = sellby.fit(sales.assign(price=sales["price"].mask(sales.index == 7, 230)))
     assert slipped.dropped == {"a price far from all the others": {"count": 1, "lines": [8]}}
-    assert slipped.elasticity == sellby.fit(sales.drop(7)).elasticity
+    scanned = sellby.fit(sales.assign(units=sales["units"].mask(sales.index == 7, 5012345678900)))
+    assert scanned.elasticity == slipped.elasticity == sellby.fit(sales.drop(7)).elasticity

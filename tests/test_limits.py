@@ -19,6 +19,7 @@ from sellby.data.problem_text import problem_text
 from sellby.models import limits
 from sellby.reproduction.chen_pang_pan import instance
 from small import SMALL
+from support import catalogue
 
 ROOT = Path(__file__).parent.parent
 CAP = 2 * 1024**3
@@ -143,3 +144,12 @@ def test_it_works_with_nowhere_to_write_and_leaves_its_install_alone(run, tmp_pa
     assert f"{np.round(sellby.solve(SMALL['base-stock']).value, 2):,.2f}" in done.stdout
     assert "Set NUMBA_CACHE_DIR" in done.stderr
     assert sorted(install.rglob("*")) == before
+
+
+def test_ctrl_c_inside_a_kernel_stops_a_plan_and_is_not_taken_for_a_bad_series(monkeypatch):
+    def wrapped_as_numba_does(*arguments):
+        raise SystemError("returned a result with an exception set") from KeyboardInterrupt()
+
+    monkeypatch.setattr("sellby.planning.advice.solve_with", wrapped_as_numba_does)
+    with pytest.raises(KeyboardInterrupt):
+        sellby.plan(catalogue({"a": (9, 2.5)}), SMALL["shelf-life"])

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from .. import __version__
-from ..models.errors import SellbyError
+from ..models.errors import SellbyError, is_interrupt
 from . import fitting, planning, research, solving
 from .output import fail
 
@@ -65,5 +65,9 @@ def main() -> None:
         app(prog_name="sellby")
     except SellbyError as error:
         fail(str(error), error.exit_code)
+    except SystemError as error:
+        if is_interrupt(error):
+            sys.exit(130)
+        raise
     except MemoryError:
         fail("Memory ran out. Use a larger grid.step, fewer runs, or a shorter sales file", 2)

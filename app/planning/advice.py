@@ -6,7 +6,7 @@ import numpy as np
 
 from ..data.sales.catalogue import Series
 from ..data.sales.shelves import Shelf
-from ..models.errors import InputError, SellbyError
+from ..models.errors import InputError, SellbyError, is_interrupt
 from ..models.problem import Problem
 from ..problems import from_keys
 from ..registry import model_named
@@ -65,6 +65,8 @@ def advise(task: Task) -> Row:
     except SellbyError as error:
         return skipped(str(error), row)
     except Exception as error:
+        if is_interrupt(error):
+            raise KeyboardInterrupt from None
         return skipped(f"It could not be planned ({type(error).__name__}: {error}). Check its rows", row)
 
 

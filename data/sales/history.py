@@ -10,11 +10,10 @@ import pandas as pd
 
 from ...models import limits
 from ...models.errors import InputError, TooLargeError, require_choice, suggestion
-from ...models.spec import Array
 from .table import NOT_CHOSEN, SalesTable
 
 PERIODS = {"day": "D", "week": "W", "month": "M"}
-SLIP = 4
+PRICE_SLIP, UNITS_SLIP = 4, 50  # how many times beyond the usual range
 
 
 @dataclass(frozen=True)
@@ -137,19 +136,26 @@ def _drop_faults(table: SalesTable, frame: pd.DataFrame, layout: Layout, needs_d
     if len(units) > 5 and units[-1] > units[:-1].max() and np.isclose(units[-1], units[:-1].sum()):
         table.drop(table.lines == table.lines[table.is_kept][-1], "a total")
     table.drop(frame["price"] <= 0, "a price of zero or less")
-    table.drop(_is_slip(frame, table.is_kept), "a price far from all the others")
+    # One slip, such as 250 for 2.50 or a bar code for a quantity, would bend the curve and swell every order.
+    low, high = _usual_range(frame, "price", table.is_kept)
+    table.drop(
+        (frame["price"] < low / PRICE_SLIP) | (frame["price"] > high * PRICE_SLIP), "a price far from all the others"
+    )
+    high = _usual_range(frame, "units", table.is_kept & (frame["units"] > 0))[1]
+    table.drop(frame["units"] > high * UNITS_SLIP, "units far above all the others")
     if layout.per is None:
         table.drop(frame["units"] < 0, "a return")
     if "footfall" in frame:
         table.drop(frame["footfall"] <= 0, "no footfall")
 
 
-def _is_slip(frame: pd.DataFrame, is_kept: Array) -> pd.Series:
-    """Such as 250 for 2.50. One of them would bend the curve, and stretch the range of prices to advise from."""
-    prices = frame["price"].where(is_kept)
-    within = prices.groupby([frame[key] for key in ("group", "item") if key in frame] or np.zeros(len(frame)))
+def _usual_range(frame: pd.DataFrame, column: str, counts: Any) -> tuple[pd.Series, pd.Series]:
+    """Within each row's item, less the rarest values. It is NaN where there are too few to tell."""
+    keys = [frame[key] for key in ("group", "item") if key in frame]
+    within = frame[column].where(counts).groupby(keys or np.zeros(len(frame)))
     low, high = (within.transform("quantile", share, inwards) for share, inwards in ((0.02, "higher"), (0.98, "lower")))
-    return ((prices < low / SLIP) | (prices > high * SLIP)) & (within.transform("count") >= 5)
+    is_telling = within.transform("count") >= 5
+    return low.where(is_telling), high.where(is_telling)
 
 
 def closed_weekdays(frame: pd.DataFrame) -> list[int]:
