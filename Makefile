@@ -10,7 +10,7 @@ demo: setup
 
 # Once IPOPT is installed, its tests may not be skipped.
 test: setup
-	SELLBY_REQUIRE_IPOPT=$$($(PYTHON) -c 'import cyipopt; print(1)' 2>/dev/null) $(PYTHON) -m pytest -q -n auto
+	SELLBY_REQUIRE_IPOPT=$$($(PYTHON) -c 'import cyipopt; print(1)' 2>/dev/null) $(PYTHON) -m pytest -q -n auto --dist worksteal
 
 # mypy needs the folders arranged as they are installed.
 lint: setup

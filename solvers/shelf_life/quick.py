@@ -1,6 +1,6 @@
 """A grid on which one of a catalogue's thousands of items solves in a moment."""
 
-import itertools
+from itertools import product
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from . import menu, sizing
 
 # Operations a period: for a grid as fine as can be had cheaply, and for the coarsest that will do.
 CHEAP_WORK, MOST_WORK = 2e5, 3e7
-FINEST, FINE, COARSEST = 200, 20, 8  # steps to a period's mean demand
+FINEST, FINE, COARSEST, ROUGHEST = 200, 20, 8, 3  # steps to a period's mean demand
 ROUND = [digit * 10.0**power for power in range(-4, 13) for digit in (1, 2, 5)]
 
 
@@ -20,13 +20,13 @@ def made_quick(problem: ShelfLife, is_whole: bool) -> tuple[ShelfLife, list[str]
     # Where demand is very uncertain, the price charged may be well above the survey's.
     demand = min(rough.demand, float(np.median(curve.mean.levels(allowed_prices.sample(9)))))
     steps = [problem.step] if problem.grid.step else _steps(problem, demand, is_whole)
-    shortest = problem.lifetime if problem.lifetime_probs else min(problem.lifetime, 2)
-    # No grid holds more than 16 lots. At the shortest lifetime, a step coarser than is wanted is all that is left.
-    lifetimes = range(max(min(problem.lifetime, 16), shortest), shortest - 1, -1)
-    coarser = (
-        [] if problem.grid.step else [step for step in _all_steps(problem, is_whole) if steps[-1] < step <= demand / 2]
-    )
-    for lifetime, step in [*itertools.product(lifetimes, steps), *itertools.product([shortest], coarser)]:
+    larger = [] if problem.grid.step else _all_steps(problem, is_whole)
+    coarser = [step for step in larger if steps[-1] < step <= demand / ROUGHEST]
+    # No grid holds more than 16 lots. A lifetime of 2 would have all stock expire tonight, so it is the last resort.
+    lifetimes = [problem.lifetime] if problem.lifetime_probs else range(min(problem.lifetime, 16), 0, -1)
+    long = [lifetime for lifetime in lifetimes if lifetime >= min(problem.lifetime, 3)]
+    short = [lifetime for lifetime in lifetimes if lifetime == 2 < problem.lifetime]
+    for lifetime, step in [*product(long, steps), *product(long[-1:], coarser), *product(short, steps + coarser)]:
         found = _with_step(_with_lifetime(problem, lifetime), step)
         allowed = CHEAP_WORK if step * FINE < demand and step < steps[-1] else MOST_WORK
         if sizing.is_within(found, sizing.lay_out(found, rough), rough, allowed):
