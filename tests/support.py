@@ -2,6 +2,7 @@
 
 import importlib.util
 import os
+import signal
 
 import numpy as np
 import pandas as pd
@@ -37,3 +38,8 @@ def catalogue(items, periods=120, shape=16):
         dates = pd.date_range(end="2026-03-01", periods=periods)
         frames.append(pd.DataFrame({"date": dates, "item": name, "price": prices, "units": units}))
     return pd.concat(frames, ignore_index=True)
+
+
+def hearing_ctrl_c():
+    """For a child process, which would otherwise inherit the deafness of tests that were started in the background."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)

@@ -19,7 +19,7 @@ from sellby.data.problem_text import problem_text
 from sellby.models import limits
 from sellby.reproduction.chen_pang_pan import instance
 from small import SMALL
-from support import catalogue
+from support import catalogue, hearing_ctrl_c
 
 ROOT = Path(__file__).parent.parent
 CAP = 2 * 1024**3
@@ -118,7 +118,13 @@ ENDLESS = {
 def test_ctrl_c_stops_a_long_solve_and_leaves_no_file(name, tmp_path):
     keys, solver, states = ENDLESS[name]
     command = [sys.executable, "-c", ANNOUNCING, "solve", write(tmp_path, keys), "--solver", solver]
-    process = subprocess.Popen([*command, "--save", f"{states}.npz"], cwd=tmp_path, stderr=subprocess.PIPE, text=True)
+    process = subprocess.Popen(
+        [*command, "--save", f"{states}.npz"],
+        cwd=tmp_path,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=hearing_ctrl_c,
+    )
     try:
         assert any(line == "solving\n" for line in process.stderr)
         time.sleep(2)

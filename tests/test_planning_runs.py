@@ -12,7 +12,7 @@ import psutil
 import pytest
 import sellby
 from sellby import planning, workers
-from support import catalogue, needs
+from support import catalogue, hearing_ctrl_c, needs
 
 TEMPLATE = 'model = "shelf-life"\nlifetime = 2\nunmet = "lost"\nperiods = "infinite"\n[costs]\nunit = 1\n'
 SERIES = 72
@@ -36,7 +36,7 @@ def alone(files, tmp_path_factory):
 def start(files, folder, *flags):
     command = [sys.executable, "-m", "sellby", "plan", files[0], "--template", files[1], "-o", "plan.csv", *flags]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    return subprocess.Popen(command, cwd=folder, text=True, start_new_session=True, **pipes)
+    return subprocess.Popen(command, cwd=folder, text=True, start_new_session=True, preexec_fn=hearing_ctrl_c, **pipes)
 
 
 def wait_until(condition):
