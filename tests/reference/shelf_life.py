@@ -60,14 +60,18 @@ def value(keys, most_order, candidates=None, rule=None):
                 total += chance * (best - cost(keys, "disposal", period) * expired)
         return total
 
+    @cache
+    def serving(period, lots, pipeline, backlog, units):
+        """The units paid for, and the worth of all that follows."""
+        left, short = issue(lots, backlog + units, is_lifo)
+        sold, waiting = (units - short, 0) if keys["unmet"] == "lost" else (units, short)
+        return sold, closing(period, left, pipeline, waiting) - cost(keys, "shortage", period) * short
+
     def selling(period, lots, pipeline, backlog, price):
         total = 0
         for units, chance in demands(price, period):
-            left, short = issue(lots, backlog + units, is_lifo)
-            sold, waiting = (units - short, 0) if keys["unmet"] == "lost" else (units, short)
-            total += chance * (
-                price * sold - cost(keys, "shortage", period) * short + closing(period, left, pipeline, waiting)
-            )
+            sold, after = serving(period, lots, pipeline, backlog, units)
+            total += chance * (price * sold + after)
         return total
 
     def rationing(period, lots, pipeline):
