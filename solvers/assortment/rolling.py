@@ -147,6 +147,15 @@ def _quality(problem: Assortment, period: int, state: Any, counts: Array) -> Arr
     )
 
 
+def _distinct_rows(rows: Array) -> tuple[Array, Array]:
+    """In order, and where each row is among them. np.unique would compare rows as records, which is slow."""
+    order = np.lexsort(rows.T[::-1])
+    ordered, position = rows[order], np.empty(len(rows), np.int64)
+    is_new = np.append(True, (ordered[1:] != ordered[:-1]).any(axis=1))
+    position[order] = np.cumsum(is_new) - 1
+    return ordered[is_new], position
+
+
 class RollingPolicy(Policy):
     """Each decision is made when it is asked for."""
 
@@ -179,12 +188,10 @@ class RollingPolicy(Policy):
         if problem.learning.revise_quality:
             columns.append(revised_quality(problem.qualities(period), state["sold"], state["predicted"]))
         # Runs often meet the same decision. Sorting them also puts like beliefs together.
-        distinct, position = np.unique(
-            np.column_stack([forecast(problem, period, state["counts"])[1], *columns]), axis=0, return_inverse=True
-        )
+        distinct, position = _distinct_rows(np.column_stack([forecast(problem, period, state["counts"])[1], *columns]))
         beliefs, points, qualities = np.split(distinct, [2, 2 + 2 * len(problem.products)], axis=1)
         choices = choose(rungs, points.astype(np.int64), beliefs.copy(), qualities if qualities.size else None)
-        return {"price": rungs.price_of(choices)[position.ravel()]}
+        return {"price": rungs.price_of(choices)[position]}
 
     def table(self) -> dict[str, Array]:
         """Learning makes the states endless, so this is the opening stock in each period, with nothing learned."""
