@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+import tokenize
 import zipfile
 import zlib
 from collections.abc import Callable
@@ -42,7 +43,7 @@ def read_policy(path: PathLike, admit: Callable[[int], None]) -> tuple[dict[str,
                 return facts, arrays
         except SellbyError:
             raise
-        except (*DAMAGE, OSError, SyntaxError):
+        except (*DAMAGE, OSError, SyntaxError, tokenize.TokenError):
             raise damaged(path) from None
 
 
@@ -71,6 +72,8 @@ def _check_version(path: PathLike, facts: dict[str, Any]) -> None:
 
 def _array(archive: zipfile.ZipFile, name: str) -> Array:
     """Reads the bytes that are there, not as many as a damaged header may claim."""
+    if archive.getinfo(name).compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise ValueError(name)
     with archive.open(name) as member:
         np.lib.format.read_magic(member)
         shape, is_fortran, dtype = np.lib.format.read_array_header_1_0(member)

@@ -3,6 +3,7 @@
 import io
 import json
 import zipfile
+import zipfile
 
 import numpy as np
 import pytest
@@ -88,6 +89,20 @@ def test_a_damaged_file_is_refused_or_reads_the_same(stock_solution, tmp_path):
         except sellby.InputError:
             refused += 1
     assert refused > 100
+
+
+def test_a_damaged_heading_of_a_large_array_is_refused(stock_solution, tmp_path):
+    """NumPy parses it before the archive's checksum is known, and has errors of its own for it."""
+    path = tmp_path / "policy.npz"
+    stock_solution.save(path)
+    with zipfile.ZipFile(path) as archive:
+        largest = max(archive.infolist(), key=lambda member: member.file_size)
+    whole = path.read_bytes()
+    start = whole.index(b"{'descr'", largest.header_offset)
+    for position in range(start, whole.index(b"}", start) + 1):
+        path.write_bytes(whole[:position] + b"[" + whole[position + 1 :])
+        with pytest.raises(sellby.InputError, match="damaged"):
+            sellby.Solution.load(path)
 
 
 def test_a_newer_file_asks_for_an_upgrade(tmp_path):
