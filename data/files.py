@@ -4,12 +4,14 @@ import codecs
 import contextlib
 import os
 import secrets
+import zipfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from ..models.errors import InputError
 
 PathLike = str | os.PathLike[str]
+PACKINGS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)  # all that workbooks and saved policies use
 # UTF-32's marks begin with UTF-16's, so they come first.
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..models.errors import InputError, SellbyError
 from ..models.spec import Array
-from .files import PathLike, atomically, reading
+from .files import PACKINGS, PathLike, atomically, reading
 
 FORMAT, VERSION = "sellby-policy", 1
 DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, TypeError, NotImplementedError, RuntimeError)
@@ -72,7 +72,7 @@ def _check_version(path: PathLike, facts: dict[str, Any]) -> None:
 
 def _array(archive: zipfile.ZipFile, name: str) -> Array:
     """Reads the bytes that are there, not as many as a damaged header may claim."""
-    if archive.getinfo(name).compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+    if archive.getinfo(name).compress_type not in PACKINGS:
         raise ValueError(name)
     with archive.open(name) as member:
         np.lib.format.read_magic(member)

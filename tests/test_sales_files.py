@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import sellby
+from sellby.data.sales.sources import Source
 
 RNG = np.random.default_rng(0)
 PRICES = RNG.choice([2.49, 2.99, 3.5, 3.99], 90)
@@ -144,3 +145,18 @@ def test_a_damaged_file_gives_a_fit_or_a_clear_error(seed, tmp_path):
     except sellby.SellbyError:
         return
     assert np.isfinite([fit.log_likelihood, fit.elasticity, fit.elasticity_std_error]).all()
+
+
+def test_a_damaged_workbook_is_refused_or_reads_the_same(tmp_path):
+    path, rng, refused = tmp_path / "sales.xlsx", np.random.default_rng(0), 0
+    CLEAN.to_excel(path, index=False)
+    whole, expected = path.read_bytes(), list(Source(path).rows())
+    for position in range(0, len(whole), 5):
+        content = bytearray(whole)
+        content[position] ^= 1 << rng.integers(8)
+        path.write_bytes(content)
+        try:
+            assert list(Source(path).rows()) == expected
+        except sellby.InputError:
+            refused += 1
+    assert refused > len(whole) / 10

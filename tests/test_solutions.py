@@ -3,7 +3,6 @@
 import io
 import json
 import zipfile
-import zipfile
 
 import numpy as np
 import pytest

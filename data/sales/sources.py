@@ -14,7 +14,7 @@ from typing import IO, Any
 
 from ...models import limits
 from ...models.errors import InputError, TooLargeError, suggestion
-from ..files import PathLike, reading, unicode_encoding
+from ..files import PACKINGS, PathLike, reading, unicode_encoding
 
 Row = tuple[int, list[Any]]
 BLOCK = 1 << 20
@@ -56,15 +56,7 @@ class Source:
     def _workbook(self, file: IO[bytes]) -> Iterator[Row]:
         import python_calamine
 
-        archive = zipfile.ZipFile(file)
-        if sum(member.file_size for member in archive.infolist()) > limits.WORKBOOK_BYTES:
-            raise TooLargeError(
-                f"{self.path}: unpacks to more than {limits.WORKBOOK_BYTES / 1e6:.0f} MB. Save the sheet as CSV"
-            )
-        if any(_cells_spanned(archive, name) > limits.SHEET_CELLS for name in archive.namelist() if "sheets/" in name):
-            raise TooLargeError(
-                f"{self.path}: has a sheet that spans more than {limits.SHEET_CELLS:,} cells. Save the table as CSV"
-            )
+        self._check_archive(file)
         file.seek(0)
         try:
             book = python_calamine.CalamineWorkbook.from_filelike(file)
@@ -89,6 +81,24 @@ class Source:
             self.notes.append(f"Read the longest sheet, '{sheets[0].name}'; --sheet chooses another.")
         for sheet in sheets[:1]:
             yield from enumerate(sheet.to_python(), start=1 + (sheet.start or (0, 0))[0])
+
+    def _check_archive(self, file: IO[bytes]) -> None:
+        """The workbook's reader skips the checksums, and would take damaged cells for sales."""
+        try:
+            archive = zipfile.ZipFile(file)
+            members = archive.infolist()
+            if sum(member.file_size for member in members) > limits.WORKBOOK_BYTES:
+                raise TooLargeError(
+                    f"{self.path}: unpacks to more than {limits.WORKBOOK_BYTES / 1e6:.0f} MB. Save the sheet as CSV"
+                )
+            if any(member.compress_type not in PACKINGS for member in members) or archive.testzip():
+                raise zipfile.BadZipFile
+        except (RuntimeError, UnicodeError):  # a flag, version or name that no workbook has
+            raise zipfile.BadZipFile from None
+        if any(_cells_spanned(archive, name) > limits.SHEET_CELLS for name in archive.namelist() if "sheets/" in name):
+            raise TooLargeError(
+                f"{self.path}: has a sheet that spans more than {limits.SHEET_CELLS:,} cells. Save the table as CSV"
+            )
 
     def _text(self, file: IO[bytes]) -> Iterator[Row]:
         self._encoding = self._checked_encoding(file)
