@@ -46,7 +46,8 @@ class Source:
                 raise InputError(f"{self.path}: is damaged or cut short. Export it again") from None
             except UnicodeError:
                 raise InputError(
-                    f"{self.path}: is not {self._encoding} text. Name its encoding with --encoding"
+                    f"{self.path}: is not {self._encoding} text throughout. Name its encoding with --encoding, "
+                    "or if it mixes several, save it again as UTF-8"
                 ) from None
             except csv.Error as error:
                 raise InputError(
